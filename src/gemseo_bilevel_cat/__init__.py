@@ -1,0 +1,1 @@
+"""Optimization with categorical and continuous variables in GEMSEO."""

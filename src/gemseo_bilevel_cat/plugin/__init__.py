@@ -1,0 +1,1 @@
+"""What GEMSEO loads: design space, formulation, drivers, result and plots."""

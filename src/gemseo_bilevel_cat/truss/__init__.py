@@ -1,0 +1,1 @@
+"""Pin-jointed trusses: model, files, disciplines and drawings."""
