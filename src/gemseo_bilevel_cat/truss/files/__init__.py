@@ -1,0 +1,1 @@
+"""From problem files, tables and Nastran decks to a validated truss."""
