@@ -1,0 +1,181 @@
+"""The ``init`` command: write a commented problem file to start from."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gemseo_bilevel_cat.plugin.atomic import atomic_path
+from gemseo_bilevel_cat.truss.cases import MATERIALS, get_case
+from gemseo_bilevel_cat.truss.errors import ProblemError
+from gemseo_bilevel_cat.truss.files.nastran_reader import read_deck
+from gemseo_bilevel_cat.truss.files.parsing import SUFFIXES
+
+if TYPE_CHECKING:
+    from argparse import ArgumentParser, Namespace, _SubParsersAction
+
+_INTRODUCTION = """A truss for gemseo-bilevel-cat. Edit it, then run:
+  gemseo-bilevel-cat check {name}
+  gemseo-bilevel-cat solve {name}"""
+
+_COMMENTS = {
+    "deck": "The Nastran deck gives the nodes, supports, bars and load cases.",
+    "ungroup": "Rods that share a PROD share one catalog and one area. Set this to true, or to a\n"
+    "list of PROD ids, to size them one by one.",
+    "area_bounds": "The lower and upper areas, for bars that have no area_bounds of their own.",
+    "units": "Use any consistent units: these only label the output, and nothing is converted.",
+    "materials": "Both limits are positive stresses. An optional price is per unit mass.\n"
+    "Materials, profiles and catalogs may each be the path of a CSV or xlsx table instead.",
+    "profiles": "A shape (I, T, C, round_tube, square_tube) gives proportions, scaled with the\n"
+    "area, and buckles about its weak axis. Or give inertia_factor and local_buckling_factor.\n"
+    "Without 'catalogs', a bar may take any material in any profile.",
+    "catalogs": "What a bar may be made of. Add an area for a fixed-size section.",
+    "nodes": "Two or three coordinates.",
+    "supports": "The axes along which each supported node is held.",
+    "bars": "A bar may also have a group (one catalog and one area for all its bars), the\n"
+    "catalogs allowed for it, a start among them, and area_bounds.",
+    "load_cases": "Forces by node. Add gravity, a force per unit mass, for the self-weight.",
+    "displacement_limits": "They hold in every load case: a negative min, a positive max or both.\n"
+    'An entry has nodes (a list, or "all"), axes (as in "xy"), and its limits.',
+}
+_DECK_MATERIALS = (
+    "The deck's materials keep its E, NU and RHO. Replace each 0 below: both limits are positive\n"
+    "stresses. Add other materials with all of density, young_modulus, poisson_ratio,\n"
+    "tension_limit and compression_limit, in the deck's units, or name a CSV or xlsx table."
+)
+
+
+def add_parser(subparsers: _SubParsersAction[ArgumentParser]) -> None:
+    """Add the command to the command line."""
+    summary = "write a commented problem file to start from"
+    parser = subparsers.add_parser("init", help=summary, description=summary)
+    parser.add_argument(
+        "path",
+        nargs="?",
+        type=Path,
+        default=Path("problem.toml"),
+        help="the file to write, in TOML, YAML or JSON by its suffix (default: problem.toml)",
+    )
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--deck", type=Path, help="start from this Nastran deck")
+    source.add_argument("--case", help="start from this built-in case")
+    parser.set_defaults(run=run)
+
+
+def run(args: Namespace) -> int:
+    """Write the starter, never over an existing file."""
+    path, suffix = args.path, args.path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise ProblemError(f"{path}: a problem file's name ends in {', '.join(SUFFIXES)}.")
+    if path.exists():
+        raise ProblemError(f"{path} already exists. Give another name, or remove it first.")
+    if args.deck:
+        data, comments = (
+            _get_deck_starter(args.deck, path),
+            _COMMENTS | {"materials": _DECK_MATERIALS},
+        )
+    else:
+        data, comments = get_case(args.case) if args.case else _get_starter(), _COMMENTS
+    if suffix == ".json":
+        text = _write_json(data)
+    else:
+        text = _comment(_INTRODUCTION.format(name=path.name))
+        text += _write_commented(data, comments, is_toml=suffix == ".toml")
+    with atomic_path(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    is_incomplete = any(0 in material.values() for material in data["materials"].values())
+    task = "Replace the zeros in its materials" if is_incomplete else "Edit it"
+    print(f"Wrote {path}. {task}, then run: gemseo-bilevel-cat check {path}")
+    return 0
+
+
+def _get_profiles() -> dict[str, Any]:
+    return {
+        "I": {"shape": "I", "height": 60, "width": 40, "thickness": 5},
+        "tube": {"shape": "round_tube", "diameter": 40, "thickness": 2},
+    }
+
+
+def _get_starter() -> dict[str, Any]:
+    bars = {"top": "AC", "bottom": "BD", "diagonal": "AD", "post": "CD", "tie": "CE", "strut": "DE"}
+    return {
+        "area_bounds": [20, 2000],
+        "units": {"length": "mm", "force": "N", "mass": "kg"},
+        "materials": {name: dict(MATERIALS[name]) for name in ("AL2024", "TA6V")},
+        "profiles": _get_profiles(),
+        "nodes": {"A": [0, 800], "B": [0, 0], "C": [1000, 800], "D": [1000, 0], "E": [2000, 0]},
+        "supports": {"A": "xy", "B": "xy"},
+        "bars": {name: {"nodes": list(ends)} for name, ends in bars.items()},
+        "load_cases": {"hoist": {"forces": {"E": [0, -20000]}, "gravity": [0, -9.81]}},
+        "displacement_limits": [{"nodes": ["E"], "axes": "y", "min": -25}],
+    }
+
+
+def _get_deck_starter(deck_path: Path, path: Path) -> dict[str, Any]:
+    deck = read_deck(deck_path)
+    areas = [rod.area for rod in deck.rods.values() if rod.area > 0] or [1.0]
+    try:
+        name = Path(os.path.relpath(deck_path.resolve(), path.resolve().parent)).as_posix()
+    except ValueError:  # On another Windows drive.
+        name = deck_path.resolve().as_posix()
+    return {
+        "deck": name,
+        "ungroup": False,
+        "area_bounds": [float(f"{bound:.3g}") for bound in (min(areas) / 10, max(areas) * 10)],
+        # An invented allowable would be solved without complaint; a zero is refused.
+        "materials": {
+            name: {
+                key: material.get(key, 0)
+                for key in ("density", "tension_limit", "compression_limit")
+            }
+            for name, material in deck.materials.items()
+        },
+        "profiles": _get_profiles(),
+        "displacement_limits": [],
+    }
+
+
+def _write_json(data: dict[str, Any]) -> str:
+    """Write each named item on one line."""
+    parts = []
+    for key, value in data.items():
+        text = json.dumps(value)
+        if isinstance(value, dict):
+            items = (f"    {json.dumps(name)}: {json.dumps(item)}" for name, item in value.items())
+            text = "{\n" + ",\n".join(items) + "\n  }"
+        parts.append(f'  "{key}": {text}')
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def _write_commented(data: dict[str, Any], comments: dict[str, str], is_toml: bool) -> str:
+    sign = " = " if is_toml else ": "
+
+    def inline(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(pair(*item) for item in value.items()) + " }"
+        if isinstance(value, list):
+            return "[" + ", ".join(map(inline, value)) + "]"
+        return json.dumps(value, ensure_ascii=False)
+
+    def pair(key: str, value: Any) -> str:
+        return (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else inline(key)) + sign + inline(value)
+
+    text = ""
+    # In TOML, whatever follows a table's heading belongs to that table.
+    for key in sorted(data, key=lambda key: isinstance(data[key], dict)):
+        text += "\n" + _comment(comments.get(key, ""))
+        if isinstance(data[key], dict):
+            text += f"[{key}]\n" if is_toml else f"{key}:\n"
+            text += "".join(
+                f"{'' if is_toml else '  '}{pair(*item)}\n" for item in data[key].items()
+            )
+        else:
+            text += pair(key, data[key]) + "\n"
+    return text
+
+
+def _comment(text: str) -> str:
+    return "".join(f"# {line}\n" for line in text.splitlines())

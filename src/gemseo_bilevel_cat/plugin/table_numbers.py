@@ -1,0 +1,45 @@
+"""Numbers as spreadsheets spell them: decimal commas, grouped thousands, typeset signs."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+)
+_SPELLING = (
+    r"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[ '{group}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+    r"(?:[eE][+-]?\d+)?"
+)
+_PATTERNS = {
+    ".": _SPELLING.format(mark=".", group=","),
+    ",": _SPELLING.format(mark=",", group="."),
+}
+
+
+def get_readings(cell: str | float) -> dict[str, float]:
+    """Return the finite value of a cell under each decimal mark with which it is a number."""
+    if not isinstance(cell, str):
+        return dict.fromkeys(_PATTERNS, cell)
+    text = cell.translate(_PLAIN)
+    readings = {}
+    for mark, pattern in _PATTERNS.items():
+        if re.fullmatch(pattern, text):
+            group = "," if mark == "." else "."
+            # Nobody groups thousands in front of an exponent.
+            if group in text and "e" in text.lower():
+                continue
+            value = float(re.sub(f"[ '{group}]", "", text).replace(mark, "."))
+            if math.isfinite(value):
+                readings[mark] = value
+    return readings
+
+
+def find_decimal_marks(cells: Iterable[str | float]) -> set[str]:
+    """Return the decimal marks of the cells that can be read in one way only."""
+    return {next(iter(readings)) for readings in map(get_readings, cells) if len(readings) == 1}
