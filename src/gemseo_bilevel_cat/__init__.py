@@ -1,1 +1,29 @@
 """Optimization with categorical and continuous variables in GEMSEO."""
+
+# GEMSEO imports every module of its plugins as it loads. Letting it do so before any of ours is
+# half imported keeps its factories complete.
+import gemseo  # noqa: F401
+
+from gemseo_bilevel_cat.plugin.design_space import CategoricalDesignSpace
+from gemseo_bilevel_cat.plugin.drivers.first_order import BILEVEL_FIRST_ORDER_Settings
+from gemseo_bilevel_cat.plugin.estimator import Estimate, Estimator, Optimum
+from gemseo_bilevel_cat.plugin.formulation import CategoricalBiLevel, CategoricalBiLevel_Settings
+from gemseo_bilevel_cat.plugin.result import CategoricalResult
+from gemseo_bilevel_cat.plugin.sqp.driver import LOG_SQP_Settings
+from gemseo_bilevel_cat.search.ledger import Iteration, Weights
+from gemseo_bilevel_cat.search.sizing import Sizing
+
+__all__ = [
+    "BILEVEL_FIRST_ORDER_Settings",
+    "CategoricalBiLevel",
+    "CategoricalBiLevel_Settings",
+    "CategoricalDesignSpace",
+    "CategoricalResult",
+    "Estimate",
+    "Estimator",
+    "Iteration",
+    "LOG_SQP_Settings",
+    "Optimum",
+    "Sizing",
+    "Weights",
+]

@@ -1,1 +1,38 @@
 """Pin-jointed trusses: model, files, disciplines and drawings."""
+
+from gemseo_bilevel_cat.truss.analysis import Response, analyse
+from gemseo_bilevel_cat.truss.disciplines import (
+    TrussAnalysis,
+    TrussDisplacementLimits,
+    TrussStressLimits,
+    TrussWeight,
+)
+from gemseo_bilevel_cat.truss.errors import ProblemError
+from gemseo_bilevel_cat.truss.estimator import TrussEstimator
+from gemseo_bilevel_cat.truss.files.build import build_truss
+from gemseo_bilevel_cat.truss.files.load import load_truss
+from gemseo_bilevel_cat.truss.model import Truss
+from gemseo_bilevel_cat.truss.scenario import (
+    create_truss_design_space,
+    create_truss_disciplines,
+    create_truss_scenario,
+    get_design,
+)
+
+__all__ = [
+    "ProblemError",
+    "Response",
+    "Truss",
+    "TrussAnalysis",
+    "TrussDisplacementLimits",
+    "TrussEstimator",
+    "TrussStressLimits",
+    "TrussWeight",
+    "analyse",
+    "build_truss",
+    "create_truss_design_space",
+    "create_truss_disciplines",
+    "create_truss_scenario",
+    "get_design",
+    "load_truss",
+]

@@ -110,14 +110,15 @@ class TrussAnalysis(Discipline):
         self._last, self.jac, self.cache = None, {}, None
         self.set_cache(self.default_cache_type)
 
-    def _get_equilibrium(self, data: Mapping[str, Array]) -> Equilibrium:
+    def get_equilibrium(self, data: Mapping[str, Array]) -> Equilibrium:
+        """Return the analysis of a design, which is done again only if the design is new."""
         inputs = np.array([data[name] for name in POWERS], float)
         if self._last is None or not np.array_equal(inputs, self._last[0]):
             self._last = inputs, Equilibrium(self._structure, *inputs)
         return self._last[1]
 
     def _run(self, input_data: Mapping[str, Array]) -> dict[str, Array]:
-        state = self._get_equilibrium(input_data)
+        state = self.get_equilibrium(input_data)
         return {
             "displacements": state.displacements.ravel(),
             "axial_forces": state.axial_forces.ravel(),
@@ -127,7 +128,7 @@ class TrussAnalysis(Discipline):
         self, input_names: Iterable[str] = (), output_names: Iterable[str] = ()
     ) -> None:
         data = self.io.data
-        state = self._get_equilibrium(data)
+        state = self.get_equilibrium(data)
         is_small = _is_small(self._structure.truss)
         self.jac = {name: {} for name in output_names}
         for output_name, row in self.jac.items():

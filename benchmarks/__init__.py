@@ -1,0 +1,1 @@
+"""The measurements behind the figures of the docs: `python -m benchmarks`."""

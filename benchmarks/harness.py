@@ -1,0 +1,77 @@
+"""What the benchmarks share: solving a case, checking the design, and writing tables."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gemseo_bilevel_cat.truss import build_truss, create_truss_scenario, get_design
+from tests import check_design
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Mapping, Sequence
+
+    from gemseo_bilevel_cat import CategoricalResult
+    from gemseo_bilevel_cat.truss import Truss
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+OUTPUT = ROOT / "docs" / "measured"
+"""Where the sections write the tables and plots that the docs include."""
+
+EXPECTED = {
+    name: entry["weight"]
+    for name, entry in json.loads((DATA / "expected.json").read_text()).items()
+}
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A solved truss."""
+
+    truss: Truss
+    result: CategoricalResult
+    weight: float
+    """The weight by the independent re-analysis; infinite if nothing feasible was found."""
+
+
+def read_case(name: str) -> dict[str, Any]:
+    """Return the content of a reference problem file."""
+    return json.loads((DATA / "cases" / f"{name}.json").read_text())
+
+
+def solve(
+    problem: str | dict[str, Any],
+    algo_name: str,
+    scenario_settings: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Solved:
+    """Solve a reference case or the content of a problem file, and check the design."""
+    data = read_case(problem) if isinstance(problem, str) else problem
+    truss = build_truss(data)
+    scenario = create_truss_scenario(truss, **(scenario_settings or {}))
+    scenario.execute(algo_name=algo_name, **settings)
+    result = scenario.get_result()
+    weight = verify(data, get_design(truss, result)) if result.is_feasible else float("inf")
+    return Solved(truss, result, weight)
+
+
+def verify(problem: dict[str, Any], design: dict[str, Any]) -> float:
+    """Return the weight of a design by code that shares nothing with the package.
+
+    Raises:
+        AssertionError: If the design breaks a limit.
+    """
+    weight, ratio = check_design.analyse(problem, design)
+    if ratio > 1 + check_design.TOLERANCE:
+        msg = f"A design of {problem.get('name')} said to be feasible has a ratio of {ratio}."
+        raise AssertionError(msg)
+    return weight
+
+
+def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a Markdown table whose columns after the first are aligned right."""
+    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)

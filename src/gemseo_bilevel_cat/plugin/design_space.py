@@ -1,0 +1,231 @@
+"""A design space with categorical variables beside the continuous ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from gemseo.algos.design_space import DesignSpace
+
+from gemseo_bilevel_cat.plugin.tables import read_table
+
+if TYPE_CHECKING:
+    from collections.abc import Hashable, Iterable, Mapping, Sequence
+
+    from numpy.typing import NDArray
+
+    Allowed = Sequence[Iterable[Hashable] | None] | NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class CategoricalVariable:
+    """A vector whose elements each take one row of a table."""
+
+    table: pd.DataFrame
+    """The catalogs, indexed by label; no column for plain categories."""
+
+    allowed: NDArray[np.bool_]
+    """Whether each element may take each catalog, shaped (elements, catalogs)."""
+
+    gives_labels: bool
+    """Whether disciplines get labels rather than positions."""
+
+    limits: tuple[tuple[str | None, int], ...] = ()
+    """The most distinct values that columns may take; ``None`` stands for the label."""
+
+    @property
+    def labels(self) -> list[Any]:
+        """The labels of the catalogs."""
+        return self.table.index.tolist()
+
+
+class CategoricalDesignSpace(DesignSpace):
+    """A design space that also holds categorical variables.
+
+    GEMSEO sees a categorical variable as an integer one: the 0-based positions of its choices.
+    """
+
+    categorical_variables: dict[str, CategoricalVariable]
+    """The categorical variables, by name."""
+
+    def __init__(self, name: str = "") -> None:
+        super().__init__(name)
+        self.categorical_variables = {}
+
+    def add_catalog_variable(
+        self,
+        name: str,
+        catalog: pd.DataFrame | Mapping[str, Any] | str | PathLike[str],
+        value: Hashable | Sequence[Hashable] | None = None,
+        size: int = 1,
+        *,
+        allowed: Allowed | None = None,
+    ) -> None:
+        """Add a variable whose elements each take one row of a table.
+
+        Disciplines get the 0-based positions under ``name``, and one array per numeric column
+        under the column's name. A column named after a continuous variable of the same size
+        fixes that variable, except in the rows where it is empty.
+
+        Args:
+            name: The name of the variable.
+            catalog: A DataFrame indexed by label, a mapping of columns, or the path of a CSV or
+                xlsx file whose first column holds the labels.
+            value: The starting label, for all elements or for each; by default the first allowed.
+            size: The number of elements.
+            allowed: For each element, the labels that it may take, ``None`` standing for all;
+                or a Boolean array shaped (elements, catalogs).
+
+        Raises:
+            ValueError: If a label is unknown, repeated or not allowed, or a size is wrong.
+        """
+        if isinstance(catalog, str | PathLike):
+            table = read_table(Path(catalog))
+        else:
+            table = pd.DataFrame(catalog).infer_objects()
+        if table.columns.has_duplicates:
+            repeated = table.columns[table.columns.duplicated()][0]
+            msg = f"The catalog of {name!r} has two columns named {repeated!r}; rename one."
+            raise ValueError(msg)
+        self._add(name, table.copy(), value, size, allowed, gives_labels=False)
+
+    def add_categorical_variable(
+        self,
+        name: str,
+        categories: Sequence[Hashable],
+        value: Hashable | Sequence[Hashable] | None = None,
+        size: int = 1,
+        *,
+        allowed: Allowed | None = None,
+    ) -> None:
+        """Add a variable whose elements each take one label, which is what disciplines get.
+
+        Args:
+            name: The name of the variable.
+            categories: The labels.
+            value: The starting label, for all elements or for each; by default the first allowed.
+            size: The number of elements.
+            allowed: For each element, the labels that it may take, ``None`` standing for all;
+                or a Boolean array shaped (elements, categories).
+
+        Raises:
+            ValueError: If a label is unknown, repeated or not allowed, or a size is wrong.
+        """
+        if isinstance(categories, str):
+            msg = f"The categories of {name!r} must be a list of labels, not one string."
+            raise ValueError(msg)
+        table = pd.DataFrame(index=list(categories))
+        self._add(name, table, value, size, allowed, gives_labels=True)
+
+    def limit_distinct(self, name: str, maximum: int, column: str | None = None) -> None:
+        """Let the elements of a variable use only so many distinct catalogs.
+
+        Call it before creating the scenario.
+
+        Args:
+            name: The name of the categorical variable.
+            maximum: The most distinct catalogs.
+            column: Count the distinct values of this column instead, such as the material.
+
+        Raises:
+            ValueError: If the variable or the column is unknown, or the maximum is below 1.
+        """
+        if name not in self.categorical_variables:
+            raise ValueError(
+                _describe_unknown("categorical variable", name, self.categorical_variables)
+            )
+        variable = self.categorical_variables[name]
+        if column is not None and column not in variable.table:
+            raise ValueError(_describe_unknown(f"column of {name!r}", column, variable.table))
+        if not isinstance(maximum, Integral) or maximum < 1:
+            msg = f"The limit on distinct catalogs must be an integer from 1 up; got {maximum!r}."
+            raise ValueError(msg)
+        limits = tuple((dict(variable.limits) | {column: int(maximum)}).items())
+        self.categorical_variables[name] = replace(variable, limits=limits)
+
+    def remove_variable(self, name: str) -> None:
+        super().remove_variable(name)
+        self.categorical_variables.pop(name, None)
+
+    def rename_variable(self, current_name: str, new_name: str) -> None:
+        super().rename_variable(current_name, new_name)
+        if current_name in self.categorical_variables:
+            self.categorical_variables[new_name] = self.categorical_variables.pop(current_name)
+
+    def _add(
+        self,
+        name: str,
+        table: pd.DataFrame,
+        value: Any,
+        size: int,
+        allowed: Allowed | None,
+        gives_labels: bool,
+    ) -> None:
+        labels = table.index
+        if labels.empty:
+            msg = f"The variable {name!r} has no category; give it at least one."
+            raise ValueError(msg)
+        if labels.has_duplicates:
+            msg = f"The label {labels[labels.duplicated()][0]!r} of {name!r} is given twice."
+            raise ValueError(msg)
+        if not isinstance(size, Integral) or size < 1:
+            msg = f"The size of {name!r} must be an integer from 1 up; got {size!r}."
+            raise ValueError(msg)
+        mask = _build_mask(name, labels, size, allowed)
+        positions = mask.argmax(axis=1)
+        if value is not None:
+            values = [value] * size if np.ndim(value) == 0 else list(value)
+            if len(values) != size:
+                msg = f"{name!r} has size {size} but {len(values)} starting values; set its size."
+                raise ValueError(msg)
+            positions = _locate(name, labels, values)
+        for element in np.flatnonzero(~mask[np.arange(size), positions]):
+            msg = f"{name}[{element}] starts from {labels[positions[element]]!r}, which it may not take."
+            raise ValueError(msg)
+        self.add_variable(
+            name, size, self.DesignVariableType.INTEGER, 0, len(labels) - 1, positions
+        )
+        self.categorical_variables[name] = CategoricalVariable(table, mask, gives_labels)
+
+
+def _build_mask(name: str, labels: pd.Index, size: int, allowed: Any) -> NDArray[np.bool_]:
+    mask = np.ones((size, len(labels)), bool)
+    if allowed is None:
+        return mask
+    is_mask = isinstance(allowed, np.ndarray) and allowed.dtype == bool
+    if len(allowed) != size or (is_mask and allowed.shape != mask.shape):
+        msg = f"'allowed' needs one entry for each of the {size} elements of {name!r}."
+        raise ValueError(msg)
+    if is_mask:
+        mask = allowed.copy()
+    else:
+        for row, entry in zip(mask, allowed, strict=True):
+            if entry is not None:
+                row[:] = False
+                row[_locate(name, labels, [entry] if isinstance(entry, str) else list(entry))] = (
+                    True
+                )
+    for element in np.flatnonzero(~mask.any(axis=1)):
+        msg = f"{name}[{element}] is allowed no category; allow it at least one."
+        raise ValueError(msg)
+    return mask
+
+
+def _locate(name: str, labels: pd.Index, wanted: list[Any]) -> NDArray[np.intp]:
+    positions = labels.get_indexer(wanted)
+    for index in np.flatnonzero(positions < 0):
+        raise ValueError(_describe_unknown(f"label of {name!r}", wanted[index], labels))
+    return positions
+
+
+def _describe_unknown(kind: str, name: object, known: Iterable[object]) -> str:
+    names = [str(item) for item in known]
+    nearest = get_close_matches(str(name), names, 1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {names[:10]}."
+    return f"{name!r} is not a {kind}; {hint}"

@@ -1,0 +1,1 @@
+"""The master algorithms as GEMSEO drivers."""

@@ -1,0 +1,1 @@
+"""LOG_SQP, the slave driver made for sizing."""
