@@ -1,0 +1,103 @@
+"""The ``gemseo-bilevel-cat`` command: its subcommands, its errors and its exit status."""
+
+from __future__ import annotations
+
+import io
+import logging
+import os
+import sys
+import warnings
+from argparse import ArgumentParser
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+from pydantic import ValidationError
+
+from gemseo_bilevel_cat.cli.methods import METHODS
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+
+PROGRAM = "gemseo-bilevel-cat"
+BAD_INPUT = 2
+INTERRUPTED = 130
+CLOSED_PIPE = 141
+
+_COMMANDS = ("check", "init")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line.
+
+    Args:
+        argv: The arguments; by default, those of the process.
+
+    Returns:
+        The exit status: 0 if solved, 1 if no feasible design was found, 2 for bad input, and 130
+        for an interruption that left no design.
+    """
+    try:
+        args = create_parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the terminal cannot encode must not end a finished run.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _silence_libraries():
+            return args.run(args)
+    except KeyboardInterrupt:
+        print(f"{PROGRAM}: interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python would complain again as it flushes the output at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CLOSED_PIPE
+    except (ValueError, OSError, ImportError) as error:
+        print(f"{PROGRAM}: error: {_explain(error)}", file=sys.stderr)
+        return BAD_INPUT
+
+
+def create_parser() -> ArgumentParser:
+    """Return the parser of the command and of its subcommands."""
+    parser = ArgumentParser(
+        prog=PROGRAM,
+        description="Choose a catalog and a size for every bar of a truss.",
+        epilog=f"Try: {PROGRAM} solve ten-bar-22mm",
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version(PROGRAM)}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        import_module(f"gemseo_bilevel_cat.cli.{name}").add_parser(subparsers)
+    return parser
+
+
+@contextmanager
+def _silence_libraries() -> Iterator[None]:
+    """Keep GEMSEO's logs off the terminal: the commands say all that they hold."""
+    level = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            yield
+    finally:
+        logging.disable(level)
+
+
+def _explain(error: Exception) -> str:
+    """Return the message of an error, in the words of the command line."""
+    if isinstance(error, ValidationError):
+        return "; ".join(
+            ": ".join([*map(str, item["loc"]), item["msg"].removeprefix("Value error, ")])
+            for item in error.errors()
+        )
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    message = str(error)
+    for method, driver in METHODS.items():
+        message = message.replace(driver, f"--method {method}")
+    return message.replace("max_combinations", "--max-combinations")
