@@ -172,6 +172,8 @@ def _write_commented(data: dict[str, Any], comments: dict[str, str], is_toml: bo
             text += "".join(
                 f"{'' if is_toml else '  '}{pair(*item)}\n" for item in data[key].items()
             )
+        elif data[key] == []:
+            text += _comment(pair(key, [{"nodes": "all", "axes": "z", "min": -10}]))
         else:
             text += pair(key, data[key]) + "\n"
     return text

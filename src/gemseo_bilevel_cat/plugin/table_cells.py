@@ -10,6 +10,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 from gemseo_bilevel_cat.plugin.table_numbers import get_readings
 from gemseo_bilevel_cat.plugin.text import MAX_FILE_BYTES, FileError, read_bytes, read_text
@@ -97,7 +98,8 @@ def _score(text: str, delimiter: str) -> int:
 
 
 def _trim(text: str) -> str:
-    return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
+    # macOS stores an accent apart from its letter, which would make two labels of one.
+    return " ".join(normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
 
 
 def _read_workbook(path: Path, content: bytes) -> list[Sheet]:

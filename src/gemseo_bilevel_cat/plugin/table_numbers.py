@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
 
 _PLAIN = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    {"\u2212": "-", "\u2013": "-", "\u2019": "'"}
+    # East Asian keyboards type full-width characters.
+    | {chr(code + 0xFEE0): chr(code) for code in range(33, 127)}
 )
 _SPELLING = (
     r"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[ '{group}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"

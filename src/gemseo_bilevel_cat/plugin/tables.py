@@ -23,6 +23,7 @@ LOGGER = logging.getLogger(__name__)
 
 _BLANKS = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "na", "#n/a", "null", "none"})
 _UNITS_LABEL = r"-|units?:?|[\[(].*[\])]"
+_UNIT_IN_CELL = r"^[€$£¥] ?| ?[€$£¥%]$| [A-Za-z]+(/[a-z]+)?[²³⁴]?$"
 # Columns of names, which may look like numbers in some rows: alloys 2024, 7075 and TA6V.
 _TEXT_HEADER = r"(material|profile|alloy|grade|name|code|id|ref|reference|note|comment)s?"
 
@@ -67,7 +68,7 @@ class Table:
     def is_numeric(self, header: str) -> bool:
         """Return whether a column is meant to hold numbers, whatever a few cells say."""
         cells = self.columns[header].values()
-        count = sum(bool(get_readings(cell)) for cell in cells)
+        count = sum(bool(get_readings(re.sub(_UNIT_IN_CELL, "", str(cell)))) for cell in cells)
         if count < len(cells) and re.fullmatch(_TEXT_HEADER, header, re.IGNORECASE):
             return False
         return count > 0 and 2 * count >= len(cells)
@@ -171,6 +172,9 @@ def find_table(
     # The header of the labels is often left blank.
     if 2 * sum(first - 1 in row for row in body.values()) > len(body):
         first -= 1
+    if all(get_readings(row.get(first, 0.0)) for row in body.values()):
+        # Numbers in the first column are labels only if no other column is headed as such.
+        first = next((i for i, h in headers.items() if h.lower() in {"name", "label"}), first)
     label_header = headers.pop(first, "")
     for header, count in Counter(headers.values()).items():
         if count > 1:
@@ -190,6 +194,9 @@ def find_table(
         if first not in row:
             raise FileError(f"{where} has no label. Name the row in its first cell.")
         label = _to_text(row[first])
+        if row_numbers and re.fullmatch(r"(total|sum|average)s?:?", label, re.IGNORECASE):
+            LOGGER.warning("%s is skipped as a summary: %r.", where, label)
+            continue
         if row_numbers.setdefault(label, number) != number:
             raise FileError(
                 f"{where}: the label {label!r} is already in row {row_numbers[label]}. "

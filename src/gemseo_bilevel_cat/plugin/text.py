@@ -73,11 +73,13 @@ def read_text(path: Path, encoding: str | None = None, warn: bool = True) -> str
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if known:
             raise FileError(f"{path}, line {line}: not valid {known}. Save it as UTF-8.") from None
-        text = content.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file may have been edited in a code page.
+        escapes = {0xDC00 + i: bytes([i]).decode("cp1252", "replace") for i in range(128, 256)}
+        text = content.decode("utf-8", "surrogateescape").translate(escapes)
         if warn and "\0" not in text:
             LOGGER.warning(
                 "%s is not UTF-8 and was read as Windows-1252. If line %d does not say %r, "
-                "save the file as UTF-8.",
+                "it is in another code page: save the file as UTF-8.",
                 *(path, line, text.split("\n")[line - 1].strip()[:80]),
             )
     if "\0" in text:

@@ -135,7 +135,7 @@ def _get_dome(wide: bool) -> dict[str, Any]:
         bars += [(node, middle[2 * i]) for i, node in enumerate(ring)]
     loads = {1: 60000} | dict.fromkeys(inner, 30000) | dict.fromkeys(middle, 10000)
     if wide:
-        profiles = {f"I{web}": _get_profile("I", web, 40) for web in range(20, 360, 10)}
+        profiles = {f"I{web}": _get_profile("I", web, 0.8 * web) for web in range(20, 360, 10)}
         catalogs = _combine(MATERIALS, profiles)
     else:
         catalogs = _combine(["AL2139", "AL2024"], {name: PROFILES[name] for name in "IC"})

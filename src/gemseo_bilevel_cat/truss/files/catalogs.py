@@ -69,9 +69,9 @@ def build_catalogs(problem: ProblemEntry, origins: Mapping[tuple[str, str], str]
 
 def _combine(problem: ProblemEntry) -> dict[str, CatalogEntry]:
     """Return a catalog for every material in every profile."""
+    check_size(len(problem.bars), len(problem.materials) * max(len(problem.profiles or ()), 1))
     if not problem.profiles:
         return {name: CatalogEntry(material=name) for name in problem.materials}
-    check_size(len(problem.bars), len(problem.materials) * len(problem.profiles))
     catalogs: dict[str, CatalogEntry] = {}
     for material in problem.materials:
         for profile in problem.profiles:

@@ -49,7 +49,10 @@ def merge_deck(data: dict[str, Any], directory: Path) -> dict[tuple[str, str], s
     data["bars"] = _merge_bars(deck, data.get("bars") or {}, source.ungroup)
     data["materials"] = _merge_materials(deck, data.get("materials") or {}, data.get("catalogs"))
     return {
-        ("materials", name_material(rod.material)): rod.material.lines[0].place
+        (
+            "materials",
+            name_material(rod.material),
+        ): f"with the MAT1 at {rod.material.lines[0].place}"
         for rod in deck.rods.values()
     }
 

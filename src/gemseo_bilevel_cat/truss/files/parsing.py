@@ -112,8 +112,8 @@ def _describe(text: str, line: int, fault: str) -> str:
     lines = text.split("\n")
     source = lines[min(line, len(lines)) - 1].strip()
     hint = ""
-    if re.search("[\u201c\u201d\u2018\u2019\u00a0\u2212]", source):
-        hint = " Retype its typographic quotes, spaces or minus signs as plain ones."
+    if re.search("[\u201c\u201d\u2018\u2019\u00a0\u2212]", "".join(lines[max(line - 2, 0) : line])):
+        hint = " Retype the typographic quotes, spaces or minus signs here as plain ones."
     elif re.search(r'"[^"]*\\[^"]*"', source):
         hint = " Write paths with forward slashes."
     elif re.search(r"[=:]\s*-?\d+,\d", source):
@@ -152,7 +152,7 @@ def _parse_toml(text: str) -> Any:
     except tomllib.TOMLDecodeError as error:
         reason, _, place = str(error).rpartition(" (at ")
         line = re.match(r"line (\d+)", place)
-        is_repeat = re.match("Cannot (overwrite|declare)|Duplicate", reason)
+        is_repeat = re.match("Cannot (overwrite|declare|mutate)|Duplicate", reason)
         fault = f"{'duplicate key' if is_repeat else 'invalid TOML'} ({reason})"
         number = int(line[1]) if line else text.rstrip().count("\n") + 1
         raise ValueError(_describe(text, number, fault)) from None
@@ -231,6 +231,8 @@ def _parse_yaml(text: str) -> Any:
         if mark := getattr(error, "problem_mark", None):
             line = mark.line + 1
         reason = getattr(error, "problem", None) or str(error).split("\n")[0]
+        if "nesting depth" in reason:
+            raise ValueError(TOO_DEEP) from None
         if "\t" in "".join(text.split("\n")[line - 1 : line]):
             reason += "; indent with spaces, not tabs"
         raise ValueError(_describe(text, line, f"invalid YAML ({reason})")) from None

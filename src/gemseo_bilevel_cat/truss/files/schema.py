@@ -151,9 +151,9 @@ class TableEntry(Entry):
 class UnitsEntry(Entry):
     """The labels of the units, which may be any consistent set. Nothing is converted."""
 
-    length: Name | None = None
-    force: Name | None = None
-    mass: Name | None = None
+    length: str | None = None
+    force: str | None = None
+    mass: str | None = None
 
 
 class MaterialEntry(Entry):

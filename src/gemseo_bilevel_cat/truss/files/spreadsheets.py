@@ -6,6 +6,7 @@ import logging
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 from gemseo_bilevel_cat.plugin.tables import find_table
 from gemseo_bilevel_cat.plugin.text import FileError, find_nearest
@@ -29,7 +30,7 @@ _OTHER_HEADERS = {
     "poisson_ratio": ("nu", "ν", "poisson", "poissonsratio"),
     "price": ("cost",),
     "area": ("a",),
-    "inertia": ("imin", "momentofinertia", "secondmomentofarea"),
+    "inertia": ("i", "imin", "momentofinertia", "secondmomentofarea"),
 }
 
 
@@ -122,6 +123,6 @@ def _match_headers(table: Table, topic: str) -> dict[str, str]:
 
 def _split(header: str) -> tuple[str, str]:
     """Split ``Young's modulus (MPa)`` into ``youngsmodulus`` and ``MPa``."""
-    match = re.fullmatch(r"([^\[(]+)[\[(](.*)[\])]", header)
+    match = re.fullmatch(r"([^\[(]+)[\[(](.*)[\])]", normalize("NFKC", header))
     name, unit = match.groups() if match else (header, "")
     return re.sub(r"[\W_]", "", name.lower()), unit.strip()

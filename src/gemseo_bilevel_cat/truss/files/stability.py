@@ -23,8 +23,10 @@ if TYPE_CHECKING:
 
     from gemseo_bilevel_cat.truss.model import Truss
 
-# Coordinates rounded to six digits turn a bar by less; a cantilever would need 50,000 blocks.
+# Coordinates rounded to six digits turn a bar by less.
 _ANGLE = 1e-5
+# A stiffness below this, beside a bar's, is lost in round-off: a cantilever of 9,000 blocks.
+_LEAST_STIFFNESS = 5e-16
 _MODES = 12
 _ITERATIONS = 4
 _SHOWN = 6
@@ -85,6 +87,9 @@ def _find_mechanisms(truss: Truss) -> NDArray[np.float64]:
 
     Where there are more than are sought, these are random mixtures of them all, so every node
     that can move does.
+
+    Raises:
+        ProblemError: If round-off leaves the question open.
     """
     from scipy.sparse.linalg import splu
 
@@ -112,7 +117,14 @@ def _find_mechanisms(truss: Truss) -> NDArray[np.float64]:
     modes = modes @ mixtures.T / sizes
     padded = np.vstack([stretch @ modes, np.zeros((_MODES, modes.shape[1]))])
     _, angles, mixtures = np.linalg.svd(padded, full_matrices=False)
-    return modes @ mixtures[angles < _ANGLE].T
+    modes = modes @ mixtures.T
+    if angles[-1] >= _ANGLE and (angles**2 < _LEAST_STIFFNESS * (modes**2).sum(axis=0)).any():
+        node = np.abs(free @ modes[:, -1]).argmax() // truss.dimension
+        raise ProblemError(
+            f"The truss is a mechanism, or too slender to analyse: its stiffness at node "
+            f"{truss.node_names[node]!r} is lost in round-off. Add supports along it."
+        )
+    return modes[:, angles < _ANGLE]
 
 
 def _name_nodes(names: list[str]) -> str:
