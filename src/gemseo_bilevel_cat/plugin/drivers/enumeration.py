@@ -1,0 +1,89 @@
+"""Enumeration as a GEMSEO driver."""
+
+from __future__ import annotations
+
+import math
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from gemseo_bilevel_cat.plugin.drivers.base import BaseMasterDriver, describe
+from gemseo_bilevel_cat.plugin.drivers.settings import MasterSettings
+from gemseo_bilevel_cat.search.enumeration import generate_choices, search_enumeration
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from gemseo_bilevel_cat.plugin.master_problem import Run
+    from gemseo_bilevel_cat.plugin.slave import Slave
+    from gemseo_bilevel_cat.plugin.variables import Variables
+    from gemseo_bilevel_cat.search.ledger import Ledger
+
+
+class BILEVEL_ENUMERATION_Settings(MasterSettings):
+    """The settings of ``BILEVEL_ENUMERATION``."""
+
+    _TARGET_CLASS_NAME = "BILEVEL_ENUMERATION"
+
+    max_combinations: PositiveInt = Field(
+        default=20_000, description="The most choice vectors; a problem with more is refused."
+    )
+    n_restarts: NonNegativeInt = Field(
+        default=3,
+        description="The number of further starts from which the best choice vectors are sized, "
+        "against local optima of the sizing; with 0, each choice vector is sized once.",
+    )
+
+
+class BiLevelEnumeration(BaseMasterDriver[BILEVEL_ENUMERATION_Settings]):
+    """The baseline of Barjhoux et al. (2020): a sizing of every choice vector."""
+
+    ALGORITHM_INFOS = describe(BILEVEL_ENUMERATION_Settings, "A sizing of every choice vector")
+    _HONOURS_LIMITS = True
+
+    def _check_problem(self, slave: Slave) -> None:
+        space, maximum = slave.variables.create_choice_space(), self._settings.max_combinations
+        if space.count <= maximum:
+            return
+        found = f"{_format_count(space.count)} choice vectors"
+        if space.limits:
+            if next(islice(generate_choices(space), maximum, None), None) is None:
+                return
+            found += f", of which more than {maximum:,} respect the limits on distinct catalogs"
+        msg = (
+            f"There are {found}; enumeration takes at most {maximum:,}. "
+            "Raise max_combinations, or use another method."
+        )
+        raise ValueError(msg)
+
+    def _search(self, ledger: Ledger, start: NDArray[np.intp], slave: Slave, run: Run) -> str:
+        return search_enumeration(ledger, _draw_starts(slave.variables, self._settings.n_restarts))
+
+
+def _format_count(count: int) -> str:
+    if count < 10**18:
+        return f"{count:,}"
+    # Such a count may be past the range of floats, and past what Python agrees to print.
+    exponent, fraction = divmod(math.log10(count), 1)
+    return f"about {10**fraction:.2f}e+{exponent:.0f}"
+
+
+def _draw_starts(variables: Variables, number: int) -> list[NDArray[np.float64]]:
+    """Return starts spread over the bounds, or none if the catalogs fix every variable."""
+    allowed = variables.create_choice_space().allowed
+    if not any(
+        np.less(*variables.get_bounds(np.where(column, catalog, allowed.argmax(axis=1)))).any()
+        for catalog, column in enumerate(allowed.T)
+    ):
+        return []
+    start = variables.get_start()
+    reach = np.maximum(abs(start), 1.0)
+    lower, upper = variables.continuous.get_lower_bounds(), variables.continuous.get_upper_bounds()
+    lower = np.where(np.isfinite(lower), lower, start - reach)
+    upper = np.where(np.isfinite(upper), upper, start + reach)
+    shares = np.random.default_rng(0).random((number, len(start)))
+    # Sizes matter by their ratios, so positive ones are spread over their orders of magnitude.
+    ratios = np.divide(upper, lower, out=np.ones_like(start), where=lower > 0)
+    return list(np.where(lower > 0, lower * ratios**shares, lower + (upper - lower) * shares))
