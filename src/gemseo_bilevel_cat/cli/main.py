@@ -75,17 +75,37 @@ def create_parser() -> ArgumentParser:
     return parser
 
 
+class _Warnings(logging.Handler):
+    """Prints each warning about the input once, however often the input is read."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # The commands say in the words of a truss what GEMSEO and the drivers log.
+        is_ours = record.name.startswith("gemseo_bilevel_cat") and ".drivers." not in record.name
+        if is_ours and (message := record.getMessage()) not in self._seen:
+            self._seen.add(message)
+            print(f"{PROGRAM}: warning: {message}", file=sys.stderr)
+
+
 @contextmanager
 def _silence_libraries() -> Iterator[None]:
-    """Keep GEMSEO's logs off the terminal: the commands say all that they hold."""
-    level = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
+    """Keep the logs off the terminal, except for the warnings about the input."""
+    loggers = [logging.getLogger(name) for name in ("gemseo", "gemseo_bilevel_cat")]
+    states = [(logger.handlers, logger.level) for logger in loggers]
+    for logger in loggers:
+        logger.handlers = [_Warnings()]
+        logger.setLevel(logging.WARNING)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             yield
     finally:
-        logging.disable(level)
+        for logger, (handlers, level) in zip(loggers, states, strict=True):
+            logger.handlers = handlers
+            logger.setLevel(level)
 
 
 def _explain(error: Exception) -> str:

@@ -1,0 +1,1 @@
+"""The GEMSEO post-processors of a bi-level run, and the figures behind them."""
