@@ -38,9 +38,13 @@ class _SizingFlow(BaseFlow):
     _node: SlaveOptimum
 
     def get_execution_flow(self) -> SequentialExecSequence:
+        slave = self._node.slave
+        # The last sizing may have left only its near-active constraints in the problem.
+        slave.problem.constraints = slave.constraints
         sequence = SequentialExecSequence(self._node.lookup)
-        sequence.extend(self._node.slave.scenario.get_process_flow().get_execution_flow())
-        return sequence.extend(self._node)
+        sequence.extend(slave.scenario.get_process_flow().get_execution_flow())
+        sequence.extend(self._node)
+        return sequence
 
     def get_data_flow(self) -> list[tuple[Any, Any, list[str]]]:
         node, slave = self._node, self._node.slave

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from gemseo_bilevel_cat.plugin.atomic import atomic_path
 from gemseo_bilevel_cat.plugin.post.style import (
-    PALETTE,
     add_legend,
     as_text,
     get_colours,
+    save_figure,
     with_unit,
 )
 from gemseo_bilevel_cat.truss.design import unpack_design
@@ -81,7 +80,7 @@ def draw_truss(
         cases = {name: i for i, name in enumerate(truss.load_case_names)}
         case = look_up(cases, load_case, "load case", "draw_truss")
     choices, areas = unpack_design(truss, design)
-    colours = get_catalog_colours(truss, choices)
+    colours = get_colours(truss.catalogs, choices)
 
     figure = Figure(layout="constrained")
     canvas = _Canvas(figure, truss, view)
@@ -96,19 +95,8 @@ def draw_truss(
     rows = _add_legend(figure, truss, choices, colours, key)
     figure.set_size_inches(_WIDTH, canvas.height + 0.9 + 0.2 * rows)
     if path is not None:
-        with atomic_path(path) as temporary:
-            figure.savefig(temporary, dpi=130, format=temporary.suffix[1:] or "png")
+        save_figure(figure, path)
     return figure
-
-
-def get_catalog_colours(truss: Truss, choices: NDArray[np.intp]) -> dict[int, str]:
-    """Return the colour of each catalog in use, by position, in the order of the catalogs."""
-    used = np.unique(choices).tolist()
-    if len(truss.catalogs) <= len(PALETTE):
-        # With few catalogs, each keeps its colour from one design to the next.
-        return {position: PALETTE[position] for position in used}
-    materials = truss.catalogs["material"].iloc[used].tolist()
-    return dict(zip(used, get_colours(len(used), materials), strict=True))
 
 
 class _Canvas:
@@ -159,7 +147,7 @@ class _Canvas:
         held = self._truss.supports.sum(axis=1)
         is_used = np.isin(np.arange(len(held)), self._truss.bar_nodes)
         is_pinned = held == self._truss.dimension
-        key = []
+        key: list[Entry] = []
         for nodes, face, label in (
             (is_used & is_pinned, _INK, "support"),
             (is_used & (held > 0) & ~is_pinned, "white", "partial support"),
@@ -195,9 +183,8 @@ class _Canvas:
             self.axes.quiver(*tails.T, *arrows.T, width=0.035 * thickness, **style)
         if is_end_on.any():
             radii = 9 * self._scale * np.sqrt(sizes[nodes[is_end_on]] / sizes.max())
-            self.axes.scatter(
-                *self._points[nodes[is_end_on]].T, radii**2, _LOAD, alpha=alpha, lw=0, zorder=5
-            )
+            x, y = self._points[nodes[is_end_on]].T
+            self.axes.scatter(x, y, radii**2, _LOAD, alpha=alpha, lw=0, zorder=5)
         marker = "o" if is_end_on.all() else r"$\rightarrow$"
         handle = Line2D([], [], color=_LOAD, ls="", marker=marker, ms=6 if marker == "o" else 12)
         amount = f"{sizes.max():.6g} {as_text(truss.units.get('force', ''))}".strip()
@@ -240,10 +227,10 @@ class _Canvas:
         for name, direction in zip("xyz", self._projection, strict=True):
             self.axes.plot(*np.transpose([origin, origin + length * direction]), c=_INK, lw=0.8)
             place = origin + (length + 0.025 * self._span) * direction
-            self.axes.text(*place, name, ha="center", va="center", size=9)
+            self.axes.text(place[0], place[1], name, ha="center", va="center", size=9)
             self._reached.append(np.array([origin, place]))
         self.axes.annotate(
-            f"{length:g} {unit}", origin, (0, -10), textcoords="offset points", size=8
+            f"{length:g} {unit}", origin, (0, -20), textcoords="offset points", size=8
         )
         self.axes.set_axis_off()
 

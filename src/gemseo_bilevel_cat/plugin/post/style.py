@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from gemseo_bilevel_cat.plugin.atomic import atomic_path
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -14,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame
 
 BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, BLACK = PALETTE = (
     "#0072b2",
@@ -63,30 +68,43 @@ def label_cells(axis: Axis, labels: Sequence[object], most: int, **options: Any)
     axis.set_ticks(list(positions), [as_text(labels[i]) for i in positions], **options)
 
 
-def get_colours(count: int, families: Sequence[object] | None = None) -> list[str]:
-    """Return a colour for each of some catalogs.
+def get_colours(catalogs: DataFrame, choices: ArrayLike) -> dict[int, str]:
+    """Return the colour of each catalog in use, by position, in the order of the catalogs.
 
-    A few get distinct hues. More get shades in their order, of one hue per family if they have
-    few families: no reader matches sixty hues to a legend.
+    A few get distinct hues. No reader matches sixty hues to a legend, so more get shades in their
+    order, of one hue for each value of the first text column, such as the material.
 
     Args:
-        count: The number of catalogs.
-        families: What each has in common with others, such as its material.
+        catalogs: All the catalogs.
+        choices: The positions of those in use.
     """
     from matplotlib import colormaps
     from matplotlib.colors import to_hex, to_rgb
 
-    if count <= len(PALETTE):
-        return list(PALETTE[:count])
-    kinds = list(dict.fromkeys(families or ()))
-    if families is None or not 1 < len(kinds) <= len(PALETTE):
-        return [to_hex(colour) for colour in colormaps["viridis"](np.linspace(0.92, 0, count))]
-    colours = [""] * count
-    for kind, hue in zip(kinds, PALETTE, strict=False):
-        members = [i for i, family in enumerate(families) if family == kind]
-        shades = np.linspace(-1, 1, len(members)) * min(0.25 * (len(members) - 1), 0.6)
-        for member, shade in zip(members, shades, strict=True):
-            colours[member] = to_hex(
-                tuple((1 - abs(shade)) * channel + max(-shade, 0) for channel in to_rgb(hue))
-            )
-    return colours
+    used = np.unique(choices).tolist()
+    if len(catalogs) <= len(PALETTE):
+        # Each keeps its colour from one design to the next.
+        return {position: PALETTE[position] for position in used}
+    if len(used) <= len(PALETTE):
+        return dict(zip(used, PALETTE, strict=False))
+    texts = catalogs.select_dtypes(exclude="number")
+    families: dict[str, list[int]] = {}
+    for position in used if len(texts.columns) else ():
+        families.setdefault(str(texts.iat[position, 0]), []).append(position)
+    if not 1 < len(families) <= len(PALETTE):
+        shades = colormaps["viridis"](np.linspace(0.92, 0, len(used)))
+        return dict(zip(used, map(to_hex, shades), strict=True))
+    colours = {}
+    for members, hue in zip(families.values(), PALETTE, strict=False):
+        darknesses = np.linspace(-1, 1, len(members)) * min(0.25 * (len(members) - 1), 0.6)
+        for position, darkness in zip(members, darknesses, strict=True):
+            rgb = (1 - abs(darkness)) * np.array(to_rgb(hue)) + max(-darkness, 0)
+            colours[position] = to_hex(tuple(rgb))
+    return dict(sorted(colours.items()))
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """Write a figure atomically, in the format of the file's suffix."""
+    with atomic_path(path) as temporary:
+        kind = Path(path).suffix[1:] or "png"
+        figure.savefig(temporary, dpi=130, format=kind, bbox_inches="tight")

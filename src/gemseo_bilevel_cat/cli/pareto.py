@@ -1,0 +1,135 @@
+"""The ``pareto`` command: the designs that trade weight against cost."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from gemseo_bilevel_cat.cli import folder as files
+from gemseo_bilevel_cat.cli.options import (
+    add_shared_options,
+    get_limits,
+    get_settings,
+    load_start,
+    parse_count,
+)
+from gemseo_bilevel_cat.cli.report import write_files
+from gemseo_bilevel_cat.cli.report_page import write_front_page
+from gemseo_bilevel_cat.cli.report_tables import write_csv
+from gemseo_bilevel_cat.cli.terminal import Progress, print_heading, print_table, say
+from gemseo_bilevel_cat.cli.wording import get_units, label
+from gemseo_bilevel_cat.plugin.post.style import with_unit
+from gemseo_bilevel_cat.truss.errors import ProblemError
+from gemseo_bilevel_cat.truss.files.load import load_truss
+from gemseo_bilevel_cat.truss.result_file import RESULT_FILE, FrontPoint, summarize_result
+from gemseo_bilevel_cat.truss.review import Review
+from gemseo_bilevel_cat.truss.scenario import create_truss_scenario
+
+if TYPE_CHECKING:
+    from argparse import ArgumentParser, Namespace, _SubParsersAction
+    from collections.abc import Sequence
+    from pathlib import Path
+
+    from gemseo_bilevel_cat.truss.result_file import SavedResult
+
+_FILES = _PAGE, _TABLE, _PLOT = "front.html", "front.csv", "front.png"
+
+
+def add_parser(subparsers: _SubParsersAction[ArgumentParser]) -> None:
+    """Add the command to the command line."""
+    summary = "find the designs that trade weight against cost"
+    parser = subparsers.add_parser("pareto", help=summary, description=summary)
+    parser.add_argument(
+        "--points",
+        type=lambda text: parse_count(text, 2),
+        default=9,
+        metavar="N",
+        help="the most designs on the front (default: 9)",
+    )
+    add_shared_options(parser, "results/PROBLEM-front")
+    parser.set_defaults(run=run)
+
+
+def run(args: Namespace) -> int:
+    """Compute a front, save each of its designs, and return 1 if none is feasible."""
+    from gemseo_bilevel_cat.plugin.pareto import compute_pareto_front
+
+    settings, limits = get_settings(args, "fast"), get_limits(args)
+    truss = load_truss(args.problem)
+    if "price" not in truss.catalogs:
+        raise ProblemError(
+            f"The cost of {truss.name} is unknown: give every material a 'price' per unit mass."
+        )
+    folder = args.out or files.get_default_folder(args.problem, "-front")
+    names = [f"{point.name}/{name}" for point in _list_points(folder) for name in files.OF_A_DESIGN]
+    files.check_folder(folder, [*_FILES, *names], args.problem)
+    scenario = create_truss_scenario(truss, start=load_start(truss, args.start), **limits)
+
+    print_heading(truss, "trading weight against cost with the fast method")
+    with closing(Progress("", args.time_limit)) as progress:
+        front = compute_pareto_front(
+            scenario, "cost", args.points, sizing_callback=progress.add_sizing, **settings
+        )
+    if not front.points:
+        print(
+            "No feasible design was found, so nothing was written. "
+            "'solve' names the limits that the closest one breaks.",
+            file=sys.stderr,
+        )
+        return 1
+
+    folders = [folder / files.get_point_folder(i + 1) for i in range(len(front.points))]
+    results = [
+        summarize_result(
+            truss,
+            point.result,
+            limits,
+            source=files.get_source(args.problem, place),
+            settings=settings,
+        )
+        for point, place in zip(front.points, folders, strict=True)
+    ]
+    points = tuple(FrontPoint(weight=saved.weight, cost=saved.cost or 0.0) for saved in results)
+    results = [saved.model_copy(update={"front": points}) for saved in results]
+
+    files.remove_files(folder, [*_FILES, *names])
+    for point in _list_points(folder):
+        # It stays if the user has put something in it.
+        with suppress(OSError):
+            point.rmdir()
+    for saved, place in zip(results, folders, strict=True):
+        saved.write(place / RESULT_FILE)
+    _tabulate(results, folder, get_units(truss)["weight"])
+    front.plot(folder / _PLOT, axis_labels=("cost", with_unit("weight", truss.units.get("mass"))))
+    for saved, place in zip(results, folders, strict=True):
+        write_files(Review(truss, saved.design), saved, args.problem, place)
+    write_front_page(results, folder / _PAGE)
+    say(f"\nReport: {folder / _PAGE}")
+    return 0
+
+
+def _list_points(folder: Path) -> list[Path]:
+    """Return the folders of the points of an earlier front."""
+    return [path for path in folder.glob("point-*") if path.name.removeprefix("point-").isdecimal()]
+
+
+def _tabulate(results: Sequence[SavedResult], folder: Path, unit: str) -> None:
+    """Print the front, and write it as CSV."""
+    table = pd.DataFrame(
+        {
+            "point": number,
+            "weight": saved.weight,
+            "cost": saved.cost,
+            "catalogs": len({bar.catalog for bar in saved.bars.values()}),
+            "result": f"{files.get_point_folder(number)}/{RESULT_FILE}",
+        }
+        for number, saved in enumerate(results, 1)
+    )
+    write_csv(table, folder / _TABLE)
+    rows = [["Point", label("Weight", unit), "Cost", "Catalogs", "Result"]]
+    for point, weight, cost, catalogs, result in table.itertuples(index=False):
+        rows.append([str(point), f"{weight:.7g}", f"{cost:.7g}", str(catalogs), result])
+    print_table(rows, ">>>><")
