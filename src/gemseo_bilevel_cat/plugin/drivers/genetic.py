@@ -1,0 +1,85 @@
+"""The genetic algorithm as a GEMSEO driver."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from gemseo_bilevel_cat.plugin.drivers.base import BaseMasterDriver, describe
+from gemseo_bilevel_cat.plugin.drivers.settings import MasterSettings
+from gemseo_bilevel_cat.search.genetic import Genome, search_genetic
+from gemseo_bilevel_cat.search.sizing import Request
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from gemseo_bilevel_cat.plugin.master_problem import Run
+    from gemseo_bilevel_cat.plugin.slave import Slave
+    from gemseo_bilevel_cat.plugin.variables import Variables
+    from gemseo_bilevel_cat.search.ledger import Ledger
+
+
+class BILEVEL_GENETIC_Settings(MasterSettings):
+    """The settings of ``BILEVEL_GENETIC``."""
+
+    _TARGET_CLASS_NAME = "BILEVEL_GENETIC"
+
+    max_iter: PositiveInt = Field(default=1000, description="The most generations after the first.")
+    population_size: int = Field(
+        default=60, ge=2, description="The number of designs in a generation."
+    )
+    patience: PositiveInt = Field(
+        default=30,
+        description="The number of generations that end the run if together they improve the "
+        "best design by less than 0.1 %.",
+    )
+    seed: NonNegativeInt = Field(default=0, description="The seed of the random numbers.")
+
+
+class BiLevelGenetic(BaseMasterDriver[BILEVEL_GENETIC_Settings]):
+    """A genetic algorithm that analyses designs and never sizes one."""
+
+    ALGORITHM_INFOS = describe(
+        BILEVEL_GENETIC_Settings, "A genetic algorithm over the choices and the sizes together"
+    )
+
+    def _check_problem(self, slave: Slave) -> None:
+        super()._check_problem(slave)
+        try:
+            import deap.tools  # noqa: F401
+        except ImportError as error:
+            msg = 'The genetic algorithm needs DEAP: pip install "gemseo-bilevel-cat[genetic]".'
+            raise ValueError(msg) from error
+        space = slave.variables.continuous
+        for name in space:
+            if not np.isfinite([space.get_lower_bound(name), space.get_upper_bound(name)]).all():
+                msg = f"The genetic algorithm draws {name!r} between its bounds; make them finite."
+                raise ValueError(msg)
+
+    def _search(self, ledger: Ledger, start: NDArray[np.intp], slave: Slave, run: Run) -> str:
+        settings, variables = self._settings, slave.variables
+        bounds = np.empty(0), np.empty(0)
+        if variables.components:
+            space = variables.continuous
+            bounds = space.get_lower_bounds().astype(float), space.get_upper_bounds().astype(float)
+        return search_genetic(
+            ledger,
+            Request(start, variables.get_start()),
+            Genome(ledger.space.allowed, *bounds, _find_owners(variables)),
+            slave.analyse,
+            population_size=settings.population_size,
+            patience=settings.patience,
+            seed=settings.seed,
+        )
+
+
+def _find_owners(variables: Variables) -> NDArray[np.intp]:
+    """Pair each continuous variable with the first categorical one of its size, if there is one."""
+    owners = np.full(len(variables.get_start()), -1)
+    for part in variables.components.values():
+        for elements in reversed(variables.elements.values()):
+            if elements.stop - elements.start == part.stop - part.start:
+                owners[part] = np.arange(elements.start, elements.stop)
+    return owners
