@@ -157,8 +157,12 @@ def _round(values: Any) -> list[float | None]:
 
 
 def _embed(figure: Figure) -> str:
+    from matplotlib import rc_context
+
     stream = io.BytesIO()
-    figure.savefig(stream, format="svg", metadata={"Date": None})
+    # With no date and no random ids, the same result gives the same page.
+    with rc_context({"svg.hashsalt": "report"}):
+        figure.savefig(stream, format="svg", metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 

@@ -185,8 +185,7 @@ class _Canvas:
             radii = 9 * self._scale * np.sqrt(sizes[nodes[is_end_on]] / sizes.max())
             x, y = self._points[nodes[is_end_on]].T
             self.axes.scatter(x, y, radii**2, _LOAD, alpha=alpha, lw=0, zorder=5)
-        marker = "o" if is_end_on.all() else r"$\rightarrow$"
-        handle = Line2D([], [], color=_LOAD, ls="", marker=marker, ms=6 if marker == "o" else 12)
+        handle = Line2D([], [], color=_LOAD, ls="", marker="o" if is_end_on.all() else "v")
         amount = f"{sizes.max():.6g} {as_text(truss.units.get('force', ''))}".strip()
         label = f"load{'s up to' if np.ptp(sizes[nodes]) else ''} {amount}"
         if len(truss.load_case_names) > 1:

@@ -63,10 +63,12 @@ class BiLevelWeights(BaseBiLevelPost[BiLevelWeights_Settings]):
         figure = self._create_figure(settings)
         widths = [len(self._variables.categorical[name].labels) + 2 for name in names]
         panels = figure.subplots(1, len(names), squeeze=False, width_ratios=widths)[0]
+        is_shown = np.zeros(losses.shape, bool)
         for axes, (name, element_names) in zip(panels, names.items(), strict=True):
             labels, elements = self._variables.categorical[name].labels, self._variables.elements
             rows = np.arange(len(losses))[elements[name]]
             kept = _select(losses[rows], weights.choices[rows], settings.max_elements)
+            is_shown[rows[kept], : len(labels)] = True
             self._draw_panel(axes, weights, losses[:, : len(labels)], rows[kept], norm)
             is_tight = len(labels) * max(len(str(label)) for label in labels) * len(names) > 70
             label_cells(axes.xaxis, labels, 40 // len(names) + 1, size=8, rotation=90 * is_tight)
@@ -80,7 +82,7 @@ class BiLevelWeights(BaseBiLevelPost[BiLevelWeights_Settings]):
         bar.set_label(f"worse (+) or better (−) than {origin}" + ", in %" * bool(reference))
         when = f"iteration {settings.iteration}" if settings.iteration else "around the result"
         figure.suptitle(f"W, {when}: {objective} after one change of catalog")
-        entries = _get_legend(weights)
+        entries = _get_legend(weights.values[is_shown], weights.is_exact[is_shown])
         add_legend(figure, entries, loc="outside lower center", ncols=len(entries), fontsize=9)
 
     def _get_weights(self, iteration: int | None) -> Weights:
@@ -131,14 +133,16 @@ def _select(losses: NDArray[np.float64], choices: NDArray[np.intp], most: int) -
     return np.sort(np.argsort(others.min(axis=1), kind="stable")[:most])
 
 
-def _get_legend(weights: Weights) -> list[tuple[Artist, str]]:
+def _get_legend(
+    values: NDArray[np.float64], is_exact: NDArray[np.bool_]
+) -> list[tuple[Artist, str]]:
     from matplotlib.patches import Patch
 
     entries: list[tuple[Artist, str]] = [(Patch(fill=False, lw=1.5), "current catalog")]
-    if np.isinf(weights.values).any():
+    if np.isinf(values).any():
         entries.append((Patch(color=_INFEASIBLE), "infeasible"))
-    if np.isnan(weights.values).any():
+    if np.isnan(values).any():
         entries.append((Patch(color=_UNKNOWN), "unknown or not allowed"))
-    if (~weights.is_exact & ~np.isnan(weights.values)).any():
+    if (~is_exact & ~np.isnan(values)).any():
         entries.append((Patch(alpha=0), "≈ estimated; on a large map, all but •"))
     return entries
