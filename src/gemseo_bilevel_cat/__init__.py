@@ -5,6 +5,7 @@
 import gemseo  # noqa: F401
 
 from gemseo_bilevel_cat.plugin.design_space import CategoricalDesignSpace
+from gemseo_bilevel_cat.plugin.drivers.fast import BILEVEL_FAST_Settings
 from gemseo_bilevel_cat.plugin.drivers.first_order import BILEVEL_FIRST_ORDER_Settings
 from gemseo_bilevel_cat.plugin.estimator import Estimate, Estimator, Optimum
 from gemseo_bilevel_cat.plugin.formulation import CategoricalBiLevel, CategoricalBiLevel_Settings
@@ -14,6 +15,7 @@ from gemseo_bilevel_cat.search.ledger import Iteration, Weights
 from gemseo_bilevel_cat.search.sizing import Sizing
 
 __all__ = [
+    "BILEVEL_FAST_Settings",
     "BILEVEL_FIRST_ORDER_Settings",
     "CategoricalBiLevel",
     "CategoricalBiLevel_Settings",

@@ -12,6 +12,8 @@ from gemseo.utils.logging import LoggingContext
 
 from gemseo_bilevel_cat.plugin.physics import Physics, PhysicsFunction, set_defaults
 from gemseo_bilevel_cat.plugin.relaxation import size_mixtures
+from gemseo_bilevel_cat.plugin.sqp.program import Program
+from gemseo_bilevel_cat.plugin.sqp.subproblem import find_feasible_point
 from gemseo_bilevel_cat.search.sizing import UNDECIDED, Sizing, record_crash
 
 if TYPE_CHECKING:
@@ -29,9 +31,15 @@ if TYPE_CHECKING:
 LOGGER = logging.getLogger(__name__)
 
 ALGO_DEFAULTS: dict[str, dict[str, Any]] = {
-    "NLOPT_MMA": {"ftol_abs": 1e-6, "normalize_design_space": False}
+    "NLOPT_MMA": {
+        # The paper's tolerance.
+        "ftol_abs": 1e-6,
+        # GEMSEO counts MMA's inner trials as iterations, and three of them can look converged.
+        "stop_crit_n_x": 6,
+        # MMA scales the variables by itself.
+        "normalize_design_space": False,
+    }
 }
-"""The paper's tolerance. MMA scales the variables by itself; GEMSEO doing so only costs time."""
 
 SCREENING_ROUNDS = 3
 """How many times a driver gets only the near-active constraints before it gets them all."""
@@ -126,6 +134,11 @@ class Slave:
         functions = self.problem.constraints
         functions.append(PhysicsFunction(self.physics, functions.pop(), factor, constraint.value))
 
+    @property
+    def has_jacobians(self) -> bool:
+        """Whether the disciplines give their derivatives, rather than GEMSEO guessing them."""
+        return self.definition.differentiation[0] == "user"
+
     def check_driver(self) -> None:
         """Raise a ``ValueError`` if the driver is unknown, unsuited or wrongly set.
 
@@ -172,17 +185,28 @@ class Slave:
         values = np.clip(self.variables.get_start() if start is None else start, lower, upper)
         try:
             if optimizes and (lower < upper).any():
-                self._set_bounds(lower, upper)
-                # LOG_SQP screens the constraints itself, at every step.
-                if start is not None and self.definition.algo_name != "LOG_SQP":
-                    values = self._optimize_screened(values)
-                else:
-                    values = self._optimize(values, self.constraints)
+                values = self._search(values, (lower, upper), is_warm=start is not None)
             return self._conclude(request, np.clip(values, lower, upper))
         except Exception as error:  # Whatever a discipline raises must cost one sizing only.
             LOGGER.debug("A sizing crashed.", exc_info=True)
             self.physics.recover()
             return record_crash(request, f"{type(error).__name__}: {error}", values)
+
+    def _search(self, start: Array, bounds: tuple[Array, Array], is_warm: bool) -> Array:
+        self._set_bounds(*bounds)
+        algo_name = self.definition.algo_name
+        if algo_name == "NLOPT_MMA" and self.has_jacobians:
+            # From an infeasible start NLopt's multipliers can blow up, and it then climbs for good.
+            program = Program(self.objective, self.constraints, start, bounds)
+            if program.is_dense:
+                point = find_feasible_point(program)
+                if point.violation > self.definition.ineq_tolerance:
+                    return self._optimize(point.x, self.constraints, max_iter=50)
+                start = point.x
+        # LOG_SQP screens the constraints itself, at every step.
+        if is_warm and algo_name != "LOG_SQP":
+            return self._optimize_screened(start)
+        return self._optimize(start, self.constraints)
 
     def _set_bounds(self, lower: Array, upper: Array) -> None:
         space = self.problem.design_space
@@ -213,7 +237,7 @@ class Slave:
             kept = [rows | _is_near_active(v) for v, rows in zip(values, kept, strict=True)]
         return self._optimize(start, self.constraints)
 
-    def _optimize(self, start: Array, constraints: Sequence[MDOFunction]) -> Array:
+    def _optimize(self, start: Array, constraints: Sequence[MDOFunction], **settings: Any) -> Array:
         """Run the scenario afresh, or it would return the optimum of other choices."""
         definition, problem = self.definition, self.problem
         problem.reset(design_space=False)
@@ -221,7 +245,9 @@ class Slave:
         for name, value in self.variables.split(start).items():
             problem.design_space.set_current_variable(name, value)
         with LoggingContext(level=logging.CRITICAL):
-            self.scenario.execute(algo_name=definition.algo_name, **get_algo_settings(definition))
+            self.scenario.execute(
+                algo_name=definition.algo_name, **settings | get_algo_settings(definition)
+            )
         optimum = self.scenario.optimization_result.x_opt
         return (
             start if optimum is None or optimum.size != start.size else optimum.real.astype(float)

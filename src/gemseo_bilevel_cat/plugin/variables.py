@@ -50,6 +50,9 @@ class Variables:
         for name in self.categorical:
             self._add_columns(name, input_names)
 
+        self.read_directly = [name for name in self.categorical if name in input_names]
+        """The variables whose labels or positions a discipline takes, which have no derivative."""
+
         self.continuous = DesignSpace()
         """The design space of the slave."""
         for name in space:
@@ -133,6 +136,13 @@ class Variables:
             return np.empty(0)
         return self.continuous.get_current_value().astype(float)
 
+    def get_ranges(self) -> tuple[Array, Array]:
+        """Return the bounds that the design space gives the continuous variables."""
+        if not self.components:
+            return np.empty(0), np.empty(0)
+        space = self.continuous
+        return space.get_lower_bounds().astype(float), space.get_upper_bounds().astype(float)
+
     def get_bounds(
         self, choices: NDArray[np.intp], releases_sizes: bool = False
     ) -> tuple[Array, Array]:
@@ -140,10 +150,7 @@ class Variables:
 
         With ``releases_sizes``, such a variable spans the sizes that its element may take.
         """
-        if not self.components:
-            return np.empty(0), np.empty(0)
-        lower = self.continuous.get_lower_bounds().astype(float)
-        upper = self.continuous.get_upper_bounds().astype(float)
+        lower, upper = self.get_ranges()
         for column, (name, sizes) in self.sizes.items():
             chosen = sizes[choices[self.elements[name]]]
             smallest = largest = chosen

@@ -49,6 +49,22 @@ class ChoiceSpace:
         """Return whether the choices respect the limits."""
         return all(limit.holds(choices) for limit in self.limits)
 
+    def confine(self, choices: NDArray[np.intp]) -> ChoiceSpace:
+        """Return the space of the kinds that some choices use, which then needs no limit."""
+        allowed = self.allowed.copy()
+        for limit in self.limits:
+            is_used = np.isin(limit.kinds, limit.kinds[choices[limit.elements]])
+            allowed[limit.elements, : len(limit.kinds)] &= is_used
+        return ChoiceSpace(allowed)
+
+    def draw(self, rng: np.random.Generator) -> NDArray[np.intp]:
+        """Return random choices, which respect the limits unless what is allowed prevents it."""
+        scores = np.where(self.allowed, rng.random(self.allowed.shape), -np.inf)
+        for limit in self.limits:
+            kinds = rng.permutation(limit.kinds.max() + 1)[: limit.maximum]
+            scores[limit.elements, : len(limit.kinds)] += np.isin(limit.kinds, kinds)
+        return scores.argmax(axis=1)
+
     def get_single_changes(self, choices: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Return the admitted changes of one catalog, shaped (elements, catalogs)."""
         changes = self.allowed.copy()

@@ -120,7 +120,8 @@ class Ledger:
 
     def get_tolerance(self, sizing: Sizing) -> float:
         """Return the least decrease from a design's objective that is not a tie."""
-        return self._absolute_tolerance + self._relative_tolerance * abs(sizing.objective)
+        size = 0.0 if sizing.has_crashed else abs(sizing.objective)
+        return self._absolute_tolerance + self._relative_tolerance * size
 
     def improves(self, new: Sizing, old: Sizing | None) -> bool:
         """Return whether a sizing is better than another by more than a tie."""
@@ -147,6 +148,12 @@ class Ledger:
                 if count < len(missing):
                     self.check_time()
         return [self._known[request.key] for request in requests]
+
+    def size_again(self, request: Request) -> Sizing:
+        """Return a sizing from the request's own start, even of choices already sized."""
+        while request.key in self._known:
+            request = replace(request, attempt=request.attempt + 1)
+        return self.size([request])[0]
 
     def size_one(self, choices: NDArray[np.intp], start: NDArray[np.float64] | None) -> Sizing:
         """Return the sizing of one choice vector."""

@@ -1,128 +1,32 @@
-"""Sequential quadratic programming with dense subproblems, solved by DAQP."""
+"""Sequential quadratic programming with dense subproblems and a BFGS Hessian."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gemseo_bilevel_cat.plugin.sqp.program import straighten
+from gemseo_bilevel_cat.plugin.sqp.subproblem import MOVE_LIMIT, Subproblem, get_scale, screen
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from gemseo_bilevel_cat.plugin.sqp.program import Point, Program
+    from gemseo_bilevel_cat.plugin.sqp.subproblem import Step
 
     Array = NDArray[np.float64]
     Rows = NDArray[np.intp]
 
-MOVE_LIMIT = 1.0
-"""The largest step: a factor e on a positive variable, or the whole range of another."""
-
-NEAR_ACTIVE = -0.7
-"""An inequality above this value is handed to the subproblem."""
-
-FEW_CONSTRAINTS = 100
-"""Up to this many constraints, screening saves nothing."""
-
-ELASTIC_WEIGHT = 100.0
-"""How many times the objective the whole violation weighs, where it cannot be removed."""
-
 
 @dataclass(frozen=True, eq=False)
-class Step:
-    """The solution of a subproblem."""
+class _Iterate:
+    """A point with its subproblem and the step from it."""
 
-    direction: Array
-    multipliers: Array
-    shortfall: float
-    """The violation that the linearized constraints keep within the move limits."""
-
-
-@dataclass(frozen=True, eq=False)
-class Subproblem:
-    """Minimize g·d + d·H·d/2 under c + J·d ≤ 0 (or = 0) and bounds on d."""
-
-    hessian: Array
-    gradient: Array
-    jacobian: Array
-    values: Array
-    is_equality: NDArray[np.bool_]
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def at(cls, program: Program, point: Point, rows: Rows, scale: float) -> Subproblem:
-        """Return the subproblem at a point, for the objective divided by a scale."""
-        gradient, jacobian = program.differentiate(point, rows)
-        gradient = gradient / scale
-        is_equality = program.is_equality[rows]
-        values = straighten(point.constraints[rows], jacobian @ program.is_logarithmic, is_equality)
-        # Aiming a hair inside keeps round-off from breaking a constraint given in large units.
-        values += 1e-10 * abs(jacobian).sum(axis=1) * ~is_equality
-        # At the optimum of a sum of powers, objective and constraints each bring this curvature.
-        curvatures = 2 * np.maximum(abs(gradient), 1e-3 * abs(gradient).mean() or 1.0)
-        curvatures = np.where(program.is_logarithmic, curvatures, np.maximum(curvatures, 1.0))
-        lower = np.maximum(program.lower - point.z, -MOVE_LIMIT)
-        upper = np.minimum(program.upper - point.z, MOVE_LIMIT)
-        return cls(np.diag(curvatures), gradient, jacobian, values, is_equality, lower, upper)
-
-    def solve(self, may_stay_infeasible: bool = True) -> Step | None:
-        """Return the best step, or failing that the one of least violation."""
-        import daqp
-
-        n = len(self.gradient)
-        norms = np.maximum(abs(self.jacobian).max(axis=1, initial=0.0), 1e-12 * abs(self.values))
-        norms[norms == 0] = 1.0
-        limits = -self.values / norms
-        direction, _, status, info = daqp.solve(
-            self.hessian,
-            self.gradient,
-            np.ascontiguousarray(self.jacobian / norms[:, None]),
-            np.concatenate([self.upper, limits]),
-            np.concatenate([self.lower, np.where(self.is_equality, limits, -1e30)]),
-            np.zeros(n + len(limits), np.intc),
-            primal_tol=1e-10,
-        )
-        if status > 0 and np.isfinite(direction).all():
-            return Step(direction, info["lam"][n:] / norms, 0.0)
-        return self._solve_elastic() if may_stay_infeasible else None
-
-    def _solve_elastic(self) -> Step | None:
-        """Let all the constraints give way by one amount, which costs dear."""
-        n, m = len(self.gradient), len(self.values)
-        jacobian = np.vstack([self.jacobian, -self.jacobian[self.is_equality]])
-        values = np.concatenate([self.values, -self.values[self.is_equality]])
-        worst = max(values.max(initial=0.0), 1e-3 * abs(jacobian).max(initial=0.0), 1e-300)
-        hessian = np.pad(self.hessian, (0, 1))
-        hessian[n, n] = 0.1 * ELASTIC_WEIGHT
-        step = Subproblem(
-            hessian,
-            np.append(self.gradient, ELASTIC_WEIGHT),
-            np.hstack([jacobian, np.full((len(values), 1), -worst)]),
-            values,
-            np.zeros(len(values), bool),
-            np.append(self.lower, 0.0),
-            np.append(self.upper, 2.0),
-        ).solve(may_stay_infeasible=False)
-        if step is None:
-            return None
-        multipliers = step.multipliers[:m].copy()
-        multipliers[self.is_equality] -= step.multipliers[m:]
-        return Step(step.direction[:n], multipliers, max(step.direction[n], 0.0) * worst)
-
-
-def screen(program: Program, point: Point, kept: NDArray[np.bool_] | bool = False) -> Rows:
-    """Return the rows of the constraints that may bind in the next step."""
-    is_few = len(point.constraints) <= FEW_CONSTRAINTS
-    return np.flatnonzero((point.constraints > NEAR_ACTIVE) | program.is_equality | kept | is_few)
-
-
-def get_scale(program: Program, point: Point) -> float:
-    """Return how much the objective changes over a unit step of all the variables."""
-    gradient, _ = program.differentiate(point, np.empty(0, np.intp))
-    return float(abs(gradient).sum()) or abs(point.objective) or 1.0
+    point: Point
+    rows: Rows
+    subproblem: Subproblem
+    step: Step
 
 
 def minimize_dense(program: Program, precision: float, tolerances: Array) -> str:
@@ -136,92 +40,120 @@ def minimize_dense(program: Program, precision: float, tolerances: Array) -> str
     point = program.start
     scale = get_scale(program, point)
     kept = np.zeros(len(point.constraints), bool)
-    penalties = np.zeros(len(kept))
-    recent = [point]
-    hessian, last, stalls = None, None, 0
+    merit = _Merit(scale, len(kept))
+    last: _Iterate | None = None
+    radius, stalls = MOVE_LIMIT, 0
     while True:
         kept |= point.violations > 0
         rows = screen(program, point, kept)
-        subproblem = Subproblem.at(program, point, rows, scale)
-        if hessian is not None and last is not None:
-            hessian = _update_hessian(hessian, subproblem, rows, point, last)
-            step = Subproblem(**{**vars(subproblem), "hessian": hessian}).solve()
-        if hessian is None or step is None:
-            hessian, step = subproblem.hessian, subproblem.solve()
+        fresh = Subproblem.at(program, point, rows, scale)
+        subproblem, step = fresh, None
+        if last is not None and last.step.shortfall == 0:
+            subproblem = replace(fresh, hessian=_update_hessian(last, point, rows, fresh))
+            step = subproblem.shrink(radius).solve(may_stay_infeasible=False)
+        if step is None:
+            subproblem, step = fresh, fresh.solve()
         if step is None:
             return "The subproblem has no solution."
         kept[rows[step.multipliers != 0]] = True
-        gain = abs(subproblem.gradient @ step.direction)
-        gain += abs(step.multipliers) @ point.violations[rows]
+
+        gain = abs(fresh.gradient @ step.direction) + abs(step.multipliers) @ point.violations[rows]
         size = max(abs(point.objective) / scale, 1e-3)
         if (point.violations <= 0.1 * tolerances).all() and gain <= precision * size:
             return "No step would improve the objective."
-        is_stuck = step.shortfall > (1 - 1e-4) * subproblem.values.clip(0).max(initial=0.0)
+        is_stuck = step.shortfall > (1 - 1e-4) * abs(fresh.values[point.violations[rows] > 0]).max(
+            initial=0.0
+        )
         stalls = stalls + 1 if step.shortfall > 0 and is_stuck else 0
         if stalls >= 3:
             return "No step would lessen the violation."
 
-        penalties *= 0.5
-        penalties[rows] = np.maximum(penalties[rows], 1.5 * abs(step.multipliers))
-        following = _search_line(program, recent, step, rows, penalties, scale)
-        if following is None:
-            if last is None:
+        iterate = _Iterate(point, rows, subproblem, step)
+        found = _search_line(program, iterate, fresh.hessian, merit)
+        if found is None:
+            if subproblem is fresh:
                 return "No step improves the objective."
-            hessian, last = None, None
+            last = None
             continue
-        last = (point, subproblem, rows, step) if step.shortfall == 0 else None
-        hessian = hessian if last else None
-        point = following
-        recent = [*recent[-2:], point]
+        point, length = found
+        reach = length * abs(step.direction).max()
+        radius = min(max(radius, 2.5 * reach) if length == 1 else max(reach, 0.02), MOVE_LIMIT)
+        last = iterate
+
+
+class _Merit:
+    """The objective plus penalties on the violations, which follow the multipliers."""
+
+    def __init__(self, scale: float, n_constraints: int) -> None:
+        self._scale, self._penalties = scale, np.zeros(n_constraints)
+        self._elastic_penalty = 0.0
+        self._previous: Point | None = None
+
+    def begin(self, iterate: _Iterate) -> float:
+        """Adapt to a step; return the value to beat, which lets one step in two go uphill."""
+        multipliers = abs(iterate.step.multipliers)
+        self._penalties *= 0.5
+        self._penalties[iterate.rows] = np.maximum(self._penalties[iterate.rows], 1.5 * multipliers)
+        self._elastic_penalty = multipliers.sum() if iterate.step.shortfall > 0 else 0.0
+        previous, self._previous = self._previous, iterate.point
+        if previous is None or self._elastic_penalty:
+            return self(iterate.point)
+        return max(self(iterate.point), self(previous))
+
+    def __call__(self, point: Point) -> float:
+        if self._elastic_penalty:
+            return point.objective / self._scale + self._elastic_penalty * point.violation
+        # The last term sees the constraints that have had no multiplier yet.
+        worst = point.violation / (1 + point.violation)
+        return point.objective / self._scale + self._penalties @ point.violations + 0.05 * worst
 
 
 def _search_line(
-    program: Program, recent: list[Point], step: Step, rows: Rows, penalties: Array, scale: float
-) -> Point | None:
-    """Return a point along the step that is better than one of the last few."""
-    point = recent[-1]
-
-    def merit(trial: Point) -> float:
-        if step.shortfall > 0:
-            return trial.objective / scale + abs(step.multipliers).sum() * trial.violation
-        # The second term sees the constraints that have had no multiplier yet.
-        worst = trial.violation / (1 + trial.violation)
-        return trial.objective / scale + penalties @ trial.violations + 0.05 * worst
-
-    bound = max(merit(earlier) for earlier in (recent if step.shortfall == 0 else [point]))
-    for length in (1.0, 0.4, 0.15, 0.04, 0.01, 0.001):
+    program: Program, iterate: _Iterate, metric: Array, merit: _Merit
+) -> tuple[Point, float] | None:
+    """Return a better point along the step, and the share of the step that leads to it."""
+    point, step = iterate.point, iterate.step
+    bound = merit.begin(iterate)
+    for length in (1.0, 0.35, 0.1, 0.02, 0.002):
         trial = program.evaluate(point.z + length * step.direction)
+        if merit(trial) >= bound and step.shortfall == 0 and trial.violation > point.violation:
+            trial = _correct(program, iterate, metric, trial)
         if merit(trial) < bound and not np.array_equal(trial.x, point.x):
-            return trial
+            return trial, length
     return None
 
 
-def _update_hessian(
-    hessian: Array,
-    subproblem: Subproblem,
-    rows: Rows,
-    point: Point,
-    last: tuple[Point, Subproblem, Rows, Step],
-) -> Array:
+def _correct(program: Program, iterate: _Iterate, metric: Array, trial: Point) -> Point:
+    """Return to the constraints from a trial point, so that steps can follow a curved valley."""
+    subproblem = iterate.subproblem
+    step = replace(
+        subproblem,
+        hessian=metric,
+        # This gradient keeps the constraints that were active active.
+        gradient=-iterate.step.multipliers @ subproblem.jacobian,
+        values=trial.constraints[iterate.rows],
+        lower=np.maximum(program.lower - trial.z, -MOVE_LIMIT),
+        upper=np.minimum(program.upper - trial.z, MOVE_LIMIT),
+    ).solve(may_stay_infeasible=False)
+    return trial if step is None else program.evaluate(trial.z + step.direction)
+
+
+def _update_hessian(last: _Iterate, point: Point, rows: Rows, subproblem: Subproblem) -> Array:
     """Return the Hessian of the Lagrangian after Powell's damped BFGS update."""
-    old_point, old, old_rows, step = last
-    active = np.flatnonzero(step.multipliers)
-    jacobian_change = (
-        subproblem.jacobian[np.searchsorted(rows, old_rows[active])] - old.jacobian[active]
-    )
-    slope_change = subproblem.gradient - old.gradient + step.multipliers[active] @ jacobian_change
-    move = point.z - old_point.z
+    old, multipliers = last.subproblem, last.step.multipliers
+    active = np.flatnonzero(multipliers)
+    rows_now = np.searchsorted(rows, last.rows[active])
+    slope_change = subproblem.gradient - old.gradient
+    slope_change += multipliers[active] @ (subproblem.jacobian[rows_now] - old.jacobian[active])
+    move = point.z - last.point.z
     # The curvature that the variables at their bounds would learn is of no use, and misleading.
     slope_change[move == 0] = 0.0
-    pushed = hessian @ move
+    pushed = old.hessian @ move
     curvature, observed = move @ pushed, move @ slope_change
     if curvature <= 1e-30:
-        return hessian
+        return old.hessian
     if observed < 0.2 * curvature:
         share = 0.8 * curvature / (curvature - observed)
         slope_change = share * slope_change + (1 - share) * pushed
-    return (
-        hessian
-        - np.outer(pushed, pushed / curvature)
-        + np.outer(slope_change, slope_change / (move @ slope_change))
-    )
+    removed = np.outer(pushed, pushed / curvature)
+    return old.hessian - removed + np.outer(slope_change, slope_change / (move @ slope_change))

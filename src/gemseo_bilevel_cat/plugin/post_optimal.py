@@ -1,0 +1,157 @@
+"""Post-optimal analysis: the multipliers of a sizing, and its slopes in the catalogs' columns."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from gemseo_bilevel_cat.plugin import operators
+from gemseo_bilevel_cat.plugin.estimator import Optimum
+from gemseo_bilevel_cat.plugin.physics import PhysicsFunction, select_rows
+from gemseo_bilevel_cat.plugin.sqp.matrix_free import compute_multipliers
+from gemseo_bilevel_cat.plugin.sqp.program import Program
+from gemseo_bilevel_cat.plugin.sqp.subproblem import Subproblem, get_scale, screen
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+    from typing import Any
+
+    from numpy.typing import NDArray
+
+    from gemseo_bilevel_cat.plugin.slave import Slave
+    from gemseo_bilevel_cat.search.sizing import Sizing
+
+    Array = NDArray[np.float64]
+    Rows = NDArray[np.intp]
+
+LOGGER = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """How some functions respond to one column of a catalog."""
+
+    elements: slice
+    """The elements that the column describes."""
+
+    slopes: Array
+    """The derivatives with respect to it or its logarithm, shaped (functions, its elements)."""
+
+    steps: Array
+    """Its changes or those of its logarithm, shaped (its elements, its catalogs); NaN if unknown."""
+
+    is_logarithmic: bool
+
+
+class PostOptimal:
+    """The first derivatives around a design. Sizes that catalogs fix count as free."""
+
+    def __init__(self, slave: Slave, design: Sizing) -> None:
+        self.slave, self.design = slave, design
+        slave.physics.reset()
+        slave.prepare(design.request)
+        lower, upper = slave.variables.get_bounds(design.choices, releases_sizes=True)
+        self.program = Program(slave.objective, slave.constraints, design.values, (lower, upper))
+        self.point = self.program.start
+
+    @cached_property
+    def scale(self) -> float:
+        """What the objective is divided by in the subproblem."""
+        return get_scale(self.program, self.point)
+
+    @cached_property
+    def subproblem(self) -> Subproblem:
+        """The dense subproblem at the design."""
+        return Subproblem.at(self.program, self.point, screen(self.program, self.point), self.scale)
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """The Lagrange multiplier of every component of the constraints."""
+        program = self.program
+        multipliers = np.zeros(len(self.point.constraints))
+        if not program.is_dense:
+            rows, values = compute_multipliers(program, self.scale)
+            multipliers[rows] = values
+        elif len(program.free) and (step := self.subproblem.solve()):
+            multipliers[screen(program, self.point)] = step.multipliers
+        return multipliers * self.scale if multipliers.any() else multipliers
+
+    @cached_property
+    def budget_rows(self) -> dict[str, int]:
+        """The row of each budget, by output."""
+        names = [function.name for function in self.slave.constraints]
+        return {
+            constraint.output_names[0]: int(self.program.ends[names.index(constraint.name)])
+            for constraint in self.slave.definition.constraints
+            if constraint.is_budget
+        }
+
+    def get_factor(self, row: int) -> float:
+        """Return what the output behind a row of the constraints is multiplied by."""
+        return self.slave.constraints[np.searchsorted(self.program.ends, row, "right") - 1].factor
+
+    def get_optimum(self) -> Optimum:
+        """Return the design as an estimator sees it."""
+        slave, x = self.slave, self.point.x
+        by_function = (
+            np.split(self.multipliers, self.program.ends[1:-1]) if slave.has_jacobians else []
+        )
+        weights: dict[str, Array] = {}
+        for function, values in zip(
+            [slave.objective, *slave.constraints], [np.ones(1), *by_function], strict=False
+        ):
+            if isinstance(function, PhysicsFunction):
+                for name, part in function.get_parts(x).items():
+                    weights[name] = weights.get(name, 0.0) + function.factor * values[part]
+        return Optimum(slave.physics.execute(x), weights)
+
+    def differentiate_rows(self, rows: Rows) -> list[Column] | None:
+        """Return how the objective, then some sorted rows of the constraints, see the columns."""
+        selection = [(self.slave.objective, np.zeros(1, np.intp)), *self.program.split(rows)]
+        if not all(isinstance(function, PhysicsFunction) for function, _ in selection):
+            return None
+        return self._differentiate(select_rows(selection, self.point.x), 1 + len(rows))
+
+    def differentiate_lagrangian(self) -> list[Column] | None:
+        """Return how the Lagrangian sees the columns, at the cost of one adjoint."""
+        weights = self.get_optimum().multipliers
+        return self._differentiate({n: sparse.csr_array(w[None]) for n, w in weights.items()}, 1)
+
+    def _differentiate(self, seeds: Mapping[str, Any], n_rows: int) -> list[Column] | None:
+        slave = self.slave
+        physics, variables = slave.physics, slave.variables
+        if not slave.has_jacobians:
+            return None
+        try:
+            with physics.restoring_differentiation():
+                blocks = physics.differentiate(self.point.x, seeds, list(variables.columns))
+        except Exception:  # Disciplines fail in many ways when asked for a Jacobian that they lack.
+            LOGGER.debug("The disciplines have no Jacobians in the columns.", exc_info=True)
+            return None
+        columns = []
+        for name, (variable, table) in variables.columns.items():
+            elements = variables.elements[variable]
+            values = table[self.design.choices[elements]]
+            slopes = (
+                operators.densify(blocks[name])
+                if name in blocks
+                else np.zeros((n_rows, len(values)))
+            )
+            columns.append(create_column(elements, slopes, values, table))
+        return columns
+
+
+def create_column(elements: slice, slopes: Array, values: Array, table: Array) -> Column:
+    """Return the response to a column from its plain derivatives, in logarithms if it is positive."""
+    is_logarithmic = bool((table[~np.isnan(table)] > 0).all() and (values > 0).all())
+    with np.errstate(invalid="ignore", divide="ignore"):
+        steps = np.log(table / values[:, None]) if is_logarithmic else table - values[:, None]
+    steps = np.where(table == values[:, None], 0.0, np.where(np.isfinite(steps), steps, np.nan))
+    if is_logarithmic:
+        slopes = slopes * np.where(np.isfinite(values), values, 0.0)
+    return Column(elements, slopes, steps, is_logarithmic)

@@ -1,0 +1,119 @@
+"""What the fast master asks of a problem besides sizings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from gemseo_bilevel_cat.search.sizing import Request
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from numpy.typing import NDArray
+
+    from gemseo_bilevel_cat.search.sizing import Sizing
+
+    Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """A total over the elements that must stay under a maximum, as a share of that maximum."""
+
+    excess: float
+    """By how much the design exceeds it; negative if some is left."""
+
+    changes: Array
+    """What each single change would add, shaped (elements, catalogs)."""
+
+    multiplier: float
+    """How fast the objective would fall if the budget grew."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The estimated effects of the single changes of a design."""
+
+    base: Sizing
+
+    changes: Array
+    """W − Ψ(c), shaped (elements, catalogs): NaN if unknown, infinite if not allowed."""
+
+    starts: Sequence[tuple[slice, Array]] = ()
+    """Components of the continuous variables, one per element, and their best values by catalog."""
+
+    budgets: Sequence[Budget] = ()
+
+    def request(self, choices: NDArray[np.intp]) -> Request:
+        """Return the sizing of other choices, started where their optimum is expected."""
+        start = self.base.warm_start
+        changed = np.flatnonzero(choices != self.base.choices)
+        if start is not None and self.starts:
+            start = start.copy()
+            for components, values in self.starts:
+                start[components][changed] = values[changed, choices[changed]]
+        return Request(choices, start)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """The objective and the constraints as sums of one term per change and per variable.
+
+    The columns are the candidate changes, which are made or not, then the steps of the free
+    continuous variables. A constraint holds when at most 0, and 0.01 is about one percent.
+    """
+
+    candidates: NDArray[np.intp]
+    """The changes (element, catalog), shaped (candidates, 2)."""
+
+    costs: Array
+    """The effects on the objective, shaped (columns,)."""
+
+    values: Array
+    """The constraints, shaped (constraints,)."""
+
+    effects: Array
+    """The effects on the constraints, shaped (constraints, columns)."""
+
+    step_bounds: Array
+    """The bounds on the steps, shaped (steps, 2)."""
+
+    step_elements: NDArray[np.intp]
+    """The element whose change would fix each stepping variable; −1 if none."""
+
+
+class Guide(Protocol):
+    """Knows how a design responds to changes without sizing them."""
+
+    is_large: bool
+    """Whether sizings are costly, and stop short of the bottom of their valleys."""
+
+    has_fixed_sizes: bool
+    """Whether some catalogs leave no continuous variable to make up for a change."""
+
+    can_release: bool
+    """Whether there are continuous variables that catalogs fix."""
+
+    def forecast(self, design: Sizing) -> Forecast:
+        """Estimate the single changes of a design."""
+
+    def linearize(self, design: Sizing, rng: np.random.Generator) -> LinearModel | None:
+        """Model the changes to nearby fixed sizes, if the disciplines have the Jacobians."""
+
+    def price_rounding(self, relaxed: Sizing, margin: float) -> Array:
+        """Return what each catalog would cost as a stand-in for released sizes times 1 + margin."""
+
+    def differ_only_in_size(self, choices: NDArray[np.intp], others: NDArray[np.intp]) -> bool:
+        """Return whether two choice vectors have the same relaxation."""
+
+    def has_free_sizes(self) -> bool:
+        """Return whether some elements may take a catalog that fixes no size."""
+
+    def shake(self, values: Array | None, strength: float, rng: np.random.Generator) -> Array:
+        """Return random values of the continuous variables around given or initial ones."""
+
+    def extrapolate(self, before: Array, after: Array) -> Array:
+        """Return the continuous variables one more step along the way that they are going."""
