@@ -93,10 +93,10 @@ def _list_inputs(problem: Path) -> set[Path]:
     if not problem.suffix:
         return set()
     data = parse_file(problem)
-    named = {
-        key: resolve_path(data[key], problem.parent)
-        for key in ("deck", "materials", "profiles", "catalogs")
-        if isinstance(data.get(key), str)
-    }
+    named = {}
+    for key in "deck", "materials", "profiles", "catalogs":
+        name = data[key].get("file") if isinstance(data.get(key), dict) else data.get(key)
+        if isinstance(name, str):
+            named[key] = resolve_path(name, problem.parent)
     lines = read_deck(named["deck"]).text.lines if "deck" in named else ()
     return {problem, *named.values(), *(line.path for line in lines)}

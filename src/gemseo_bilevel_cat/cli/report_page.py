@@ -28,6 +28,12 @@ if TYPE_CHECKING:
     from gemseo_bilevel_cat.truss.review import Review
 
 _HEADINGS = {"area_bound": "At bound", "constraint": "Governed by", "penalty_basis": "Basis"}
+_COLUMNS = (
+    *("bar", "group", "catalog", "area", "constraint", "load_case", "utilization", "margin"),
+    *("next_best", "penalty", "penalty_basis"),
+    *("area_bound", "force", "stress", "length", "weight", "cost"),
+)
+"""The columns of the table of bars: a narrow window shows the first ones without scrolling."""
 _KEPT = {"constraint", "load_case"}
 """The text columns that the table shows even if they are empty."""
 _MOST_ROWS = 10
@@ -119,12 +125,9 @@ def _gather(
     truss, units = review.truss, get_units(review.truss)
     units["penalty"] = units[saved.objective]
     columns = []
-    for key, column in bars.items():
+    for key, column in bars.filter(_COLUMNS).items():
         is_number = column.dtype.kind == "f"
-        # The catalog stands for its material and its profile, which the bill of materials gives.
-        if key not in ("material", "profile") and (
-            key in _KEPT or (column.notna() if is_number else column != "").any()
-        ):
+        if key in _KEPT or (column.notna() if is_number else column != "").any():
             columns.append(
                 {
                     "key": key,

@@ -56,7 +56,8 @@ def describe_next_best(saved: SavedResult, element: str, unit: str) -> str:
         return ""
     if other.penalty is None:
         return "" if other.untried else f"{'' if other.exact else '~'}none feasible"
-    return f"{other.catalog}, {'' if other.exact else '~'}{other.penalty:+.3g} {unit}".rstrip()
+    penalty = f"{other.penalty:+.3g}" if other.penalty else "0"
+    return f"{other.catalog}, {'' if other.exact else '~'}{penalty} {unit}".rstrip()
 
 
 def describe_outcome(saved: SavedResult) -> list[str]:

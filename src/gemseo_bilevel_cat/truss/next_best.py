@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 DISTINCT_LIMITS = {"max_catalogs": None, "max_materials": "material", "max_profiles": "profile"}
 """The column whose distinct values each limit counts; the labels, for catalogs."""
 
+_TIE = 1e-6
+"""The share of the objective under which a penalty is only the noise of the sizings."""
+
 
 def find_next_best(
     truss: Truss, result: CategoricalResult, limits: Mapping[str, float]
@@ -48,9 +51,12 @@ def find_next_best(
         best = values[element].argmin()
         exists = np.isfinite(values[element, best])
         behind = best if exists else is_known[element]
+        penalty = float(values[element, best] - result.objective)
+        if abs(penalty) <= _TIE * abs(result.objective):
+            penalty = 0.0
         found[truss.element_names[element]] = {
             "catalog": truss.catalogs.index[best] if exists else None,
-            "penalty": float(values[element, best] - result.objective) if exists else None,
+            "penalty": penalty if exists else None,
             "exact": bool(weights.is_exact[element, behind].all()),
             "untried": int(is_open[element].sum() - is_known[element].sum()),
         }

@@ -144,5 +144,5 @@ def _get_legend(
     if np.isnan(values).any():
         entries.append((Patch(color=_UNKNOWN), "unknown or not allowed"))
     if (~is_exact & ~np.isnan(values)).any():
-        entries.append((Patch(alpha=0), "≈ estimated; on a large map, all but •"))
+        entries.append((Patch(alpha=0), "estimated: ≈, or on a large map all but the dots"))
     return entries

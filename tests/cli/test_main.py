@@ -1,0 +1,89 @@
+import logging
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from gemseo.algos.opt.factory import OptimizationLibraryFactory
+
+from gemseo_bilevel_cat import BILEVEL_FIRST_ORDER_Settings
+from gemseo_bilevel_cat.cli import check
+from gemseo_bilevel_cat.cli.methods import METHODS
+
+
+def test_a_process_prints_its_own_lines_and_no_log(tmp_path):
+    command = [sys.executable, "-m", "gemseo_bilevel_cat", "solve", "three-bar", "--jobs", "2"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "Weight: 8.627" in done.stdout
+    assert (tmp_path / "results" / "three-bar" / "report.html").is_file()
+
+
+def test_version_and_help(cli):
+    assert cli("--version").out.startswith("gemseo-bilevel-cat 1.")
+    for command in "solve", "pareto", "compare", "report", "check", "init":
+        assert command in cli("--help").out
+        assert cli(f"{command} --help").status == 0
+    assert cli("").status == 2
+
+
+def test_every_method_has_its_driver():
+    assert set(METHODS.values()) <= set(OptimizationLibraryFactory().algorithms)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve ten-bar-22", "Did you mean 'ten-bar-22mm'?"),
+        ("solve missing.toml", "missing.toml"),
+        ("solve three-bar --method best", "invalid choice"),
+        ("solve three-bar --jobs 0", "a whole number from 1, not '0'"),
+        ("solve three-bar --seed -1", "a whole number from 0"),
+        ("solve three-bar --time-limit nan", "a positive number"),
+        ("solve three-bar --budget -3", "a positive number"),
+        ("solve three-bar --budget 3", "give every material a 'price'"),
+        ("solve three-bar --objective cost", "give every material a 'price'"),
+        ("solve three-bar --method first-order --effort 0", "--effort is for --method fast"),
+        ("solve three-bar --method enumeration --seed 1", "--seed is for --method fast or"),
+        ("solve three-bar --method genetic --exact-sweep", "--exact-sweep is for --method fast"),
+        ("solve three-bar --max-combinations 9", "is for --method enumeration, not fast"),
+        ("solve three-bar --method enumeration --start x.json", "--start is not for"),
+        ("solve three-bar --method enumeration --max-combinations 9", "Raise --max-combinations"),
+        ("solve three-bar --method first-order --max-catalogs 1", "use --method fast"),
+        ("solve three-bar --start missing.json", "missing.json"),
+        ("pareto three-bar", "give every material a 'price'"),
+        ("pareto three-bar --points 1", "a whole number from 2"),
+        ("report nowhere", "nowhere"),
+    ],
+)
+def test_bad_input_gets_a_message_and_writes_nothing(cli, line, message):
+    status, _, err = cli(line)
+    assert status == 2
+    assert message in err
+    assert not list(Path().iterdir())
+
+
+def test_a_missing_extra_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "deap.tools", None)
+    status, _, err = cli("solve three-bar --method genetic")
+    assert status == 2
+    assert "[genetic]" in err
+
+
+def test_an_invalid_setting_is_one_line(cli, monkeypatch):
+    monkeypatch.setattr(check, "load_truss", lambda _: BILEVEL_FIRST_ORDER_Settings(n_jobs=0))
+    assert cli("check three-bar") == (
+        2,
+        "",
+        "gemseo-bilevel-cat: error: n_jobs: Input should be greater than 0\n",
+    )
+
+
+def test_a_warning_about_the_input_is_shown_once_and_logging_is_restored(cli, write_problem):
+    handlers = list(logging.getLogger("gemseo").handlers)
+    write_problem(
+        load_cases={"main": {"forces": {"4": [0, -1]}}, "idle": {"forces": {"1": [1, 0]}}}
+    )
+    status, _, err = cli("check problem.json")
+    assert (status, err.count("warning: Load case 'idle'")) == (0, 1)
+    assert logging.getLogger("gemseo").handlers == handlers
