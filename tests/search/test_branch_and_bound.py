@@ -49,7 +49,7 @@ def test_the_bound_holds_wherever_the_search_is_stopped():
     table, bounds = create_table(0), []
     for budget in range(2, 14):
 
-        def count(sizing, left=iter(range(budget - 1))):  # noqa: B008, B023
+        def count(sizing, left=iter(range(budget - 1))):  # noqa: B008
             if next(left, None) is None:
                 raise LimitReachedError
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from gemseo_bilevel_cat.plugin.drivers.base import BaseMasterDriver, describe
+from gemseo_bilevel_cat.plugin.drivers.fast import run_fast_search
 from gemseo_bilevel_cat.plugin.drivers.settings import MasterSettings
 from gemseo_bilevel_cat.plugin.mixtures import Mixtures
 from gemseo_bilevel_cat.search.branch_and_bound import Tree
@@ -69,8 +70,6 @@ class BiLevelBranchAndBound(BaseMasterDriver[BILEVEL_BRANCH_AND_BOUND_Settings])
         tree = Tree(ledger)
         try:
             if self._settings.fast_start:
-                from gemseo_bilevel_cat.plugin.drivers.fast import run_fast_search
-
                 run_fast_search(ledger, start, slave, self._problem.formulation.settings.estimator)
             tree.search(start)
         except LimitReachedError as limit:
