@@ -43,8 +43,8 @@ def test_a_determinate_truss_against_statics():
     assert list(review.bars["force"]) == pytest.approx([12, -8, 0])
     assert list(review.bars["margin"]) == pytest.approx([-0.2, 0.6, 1])
     assert review.bill[["catalog", "bars", "weight", "cost"]].to_numpy().tolist() == [
-        ["any", 2, 4, 12],
         ["stock", 1, 8, 24],
+        ["any", 2, 4, 12],
     ]
     assert review.utilization == pytest.approx(3)
     assert review.find_violations(budget=18) == [

@@ -58,7 +58,7 @@ def write_report(review: Review, saved: SavedResult, bars: DataFrame, path: Path
         violations=review.find_violations(saved.limits.get("budget")),
         limits=describe_limits(review, saved),
         displacements=review.displacements.head(_MOST_ROWS).to_dict("records"),
-        bill=review.bill.assign(colour=list(colours.values())).to_dict("records"),
+        bill=review.bill.assign(colour=review.bill.index.map(colours)).to_dict("records"),
         convergence=_embed(plot_convergence(saved)) if saved.history else "",
         front=saved.front,
         front_plot=_embed(_plot_front(saved, point)) if saved.front else "",

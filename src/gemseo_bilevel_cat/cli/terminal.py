@@ -151,7 +151,7 @@ def print_violations(review: Review, saved: SavedResult) -> None:
         print(saved.message, file=sys.stderr)
         return
     print(
-        "No feasible design was found. The closest one breaks these limits:",
+        "No feasible design was found. The closest design tried breaks these limits:",
         *lines,
         "Allow larger areas or other catalogs, or relax the limits."
         if saved.complete
@@ -176,7 +176,7 @@ def _print_bars(review: Review, saved: SavedResult) -> None:
 def _print_bill(review: Review, saved: SavedResult) -> None:
     units, bill = get_units(review.truss), review.bill
     rows = [["Catalog", "Bars", label("Areas", units["area"]), label("Weight", units["weight"])]]
-    for row in bill.nlargest(_MOST_ROWS, "weight").itertuples():
+    for row in bill.head(_MOST_ROWS).itertuples():
         areas = dict.fromkeys(f"{area:.5g}" for area in (row.smallest_area, row.largest_area))
         rows.append([row.catalog, str(row.bars), " to ".join(areas), f"{row.weight:.6g}"])
     print_table(rows, "<>>>")

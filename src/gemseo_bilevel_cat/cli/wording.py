@@ -68,7 +68,8 @@ def describe_outcome(saved: SavedResult) -> list[str]:
     if not saved.complete:
         sentences.append("This is the best design so far.")
     if saved.locally_optimal and "single change" not in saved.message:
-        sentences.append("No single change of catalog improves the design.")
+        within = " within the limits" if saved.limits else ""
+        sentences.append(f"No single change of catalog{within} improves the design.")
     if saved.bound is not None and saved.gap is not None:
         sentences.append(
             f"Bound on the {saved.objective}: {saved.bound:.7g}, a gap of {saved.gap:.2%}."

@@ -122,7 +122,10 @@ class _Canvas:
         from matplotlib.lines import Line2D
 
         widest = max(7.5 * self._scale**0.75, 1.5)
-        widths = np.maximum(widest * np.sqrt(areas / areas.max()), 0.25)
+        shares = np.sqrt(areas / areas.max())
+        # A few heavy bars must not turn all the others into hairlines.
+        widest = min(widest * np.clip(0.3 / np.median(shares), 1, 2.2), 9)
+        widths = np.maximum(widest * shares, 0.3)
         ends = self._truss.bar_nodes
         # Far bars first; at equal depth, the thin ones last so that none is hidden.
         order = np.lexsort((-areas, self._depths[ends].sum(axis=1)))

@@ -136,7 +136,7 @@ class Review:
 
     @cached_property
     def bill(self) -> pd.DataFrame:
-        """One row per catalog in use, in the order of the catalogs."""
+        """One row per catalog in use, the heaviest first, indexed by its position."""
         totals = [name for name in ("length", "weight", "cost") if name in self.bars]
         return (
             self.bars.groupby(self.choices)
@@ -147,7 +147,7 @@ class Review:
                 largest_area=("area", "max"),
                 **{name: (name, "sum") for name in totals},
             )
-            .reset_index(drop=True)
+            .sort_values("weight", ascending=False, kind="stable")
         )
 
     def find_violations(self, budget: float | None = None) -> list[Violation]:

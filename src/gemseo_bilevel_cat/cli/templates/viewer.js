@@ -25,8 +25,11 @@
   const points = data.points.map(([x, y, z = 0]) => [x, y, z]);
   const extent = [0, 1, 2].map((axis) => largest(used.map((node) => points[node][axis])));
   const span = largest(extent);
-  const barLength = [...columns.length.values].sort((a, b) => a - b)[bars.length >> 1];
+  const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
+  const barLength = median(columns.length.values);
   const largestArea = largest(columns.area.values);
+  const shares = columns.area.values.map((area) => Math.sqrt(area / largestArea));
+  const medianShare = median(shares);
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
   const state = { scheme: "catalog", isolated: null, yaw: 0, pitch: 0, zoom: 1, pan: [0, 0] };
@@ -65,8 +68,9 @@
   }
 
   function drawBars(pixelsPerBar) {
-    const widest = clamp(pixelsPerBar / 11, 1.5, 12);
-    const widthOf = (bar) => Math.max(widest * Math.sqrt(columns.area.values[bar] / largestArea), 0.7);
+    // A few heavy bars must not turn all the others into hairlines.
+    const widest = clamp((pixelsPerBar / 11) * clamp(0.35 / medianShare, 1, 2.6), 1.5, 12);
+    const widthOf = (bar) => Math.max(widest * shares[bar], 0.8);
     const stroke = (bar, colour, extra = 0) =>
       drawLine(screen[data.ends[bar][0]], screen[data.ends[bar][1]], colour, widthOf(bar) + extra);
     const { entries, ofBar } = schemes[state.scheme];

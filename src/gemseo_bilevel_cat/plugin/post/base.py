@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+from gemseo.datasets.optimization_dataset import OptimizationDataset
 from gemseo.post.base_post import BasePost
 from gemseo.post.base_post_settings import BasePostSettings
 from pydantic import ConfigDict, Field, PositiveFloat
@@ -53,7 +55,12 @@ class BaseBiLevelPost(BasePost[SettingsT]):
                 "history file does not hold: execute the scenario, then call its post_process."
             )
             raise ValueError(msg)
-        super().__init__(opt_problem)
+        # Given the problem, GEMSEO would tabulate every variable of every sizing, for nothing.
+        dataset = OptimizationDataset()
+        dataset.add_objective_variable("objective", np.array([[run.solution.f_opt]]))
+        dataset.misc["optimization_metadata"] = None
+        super().__init__(dataset)
+        self.optimization_problem, self.database = opt_problem, opt_problem.database
         slave = opt_problem.formulation.slave
         self._run, self._variables = run, slave.variables
         self._objective_name: str = slave.definition.objective_name

@@ -66,7 +66,9 @@ class BiLevelChoices(BaseBiLevelPost[BiLevelChoices_Settings]):
 def _mark_changes(axes: Axes, choices: NDArray[np.intp]) -> None:
     has_changed = np.diff(choices, prepend=choices[:, :1]) != 0
     counts = axes.secondary_xaxis("top")
-    label_cells(counts.xaxis, ["", *has_changed.sum(axis=0)[1:]], 25, size=8)
+    changes = has_changed.sum(axis=0)[1:]
+    is_tight = len(changes) > 12 and changes.max() > 999
+    label_cells(counts.xaxis, ["", *changes], 25, size=8, rotation=90 * is_tight)
     counts.set_xlabel("elements that changed catalog", size=9)
     if max(choices.shape) <= _MARKED:
         rows, columns = choices.shape

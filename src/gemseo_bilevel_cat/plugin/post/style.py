@@ -96,7 +96,7 @@ def get_colours(catalogs: DataFrame, choices: ArrayLike) -> dict[int, str]:
         return dict(zip(used, map(to_hex, shades), strict=True))
     colours = {}
     for members, hue in zip(families.values(), PALETTE, strict=False):
-        darknesses = np.linspace(-1, 1, len(members)) * min(0.25 * (len(members) - 1), 0.6)
+        darknesses = np.linspace(-0.6, 1, len(members)) * min(0.25 * (len(members) - 1), 0.6)
         for position, darkness in zip(members, darknesses, strict=True):
             rgb = (1 - abs(darkness)) * np.array(to_rgb(hue)) + max(-darkness, 0)
             colours[position] = to_hex(tuple(rgb))
