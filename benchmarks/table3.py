@@ -27,7 +27,7 @@ PAPER_STOPPED_FROM = 35
 """From this many bars the paper's branch and bound was stopped after 24 hours."""
 
 MAX_ENUMERATED_BARS = 10
-GENERATIONS = 100
+GENERATIONS = 200
 SECONDS = 60
 
 SOLVERS = {

@@ -52,6 +52,8 @@ class Tree:
         self._open: list[Node] = []
         self._n_nodes = self._n_contradictions = 0
         self._lost_bounds: list[float] = []
+        # For each element, the rises of the bound that deciding it gave, and how mixed it was.
+        self._rises, self._mixedness = np.zeros(len(allowed)), np.zeros(len(allowed))
         root = np.where(allowed.sum(axis=1) > 1, UNDECIDED, allowed.argmax(axis=1))
         self._enter(ledger.size_one(root, None), -np.inf)
 
@@ -124,13 +126,32 @@ class Tree:
                 self._ledger.size_one(nearest, sizing.warm_start)
 
     def _size_children(self, parent: Sizing) -> Sequence[Sizing]:
-        """Decide the most mixed element in each possible way."""
+        """Decide one element in each possible way."""
         choices, space = parent.choices, self._ledger.space
         shares = parent.outputs.get(SHARES, space.allowed / space.allowed.sum(axis=1)[:, None])
         is_decided = choices != UNDECIDED
-        element = np.where(is_decided, np.inf, shares.max(axis=1)).argmin()
+        mixedness = np.maximum(1 - shares.max(axis=1), 1e-9)
+        element = np.where(is_decided, -np.inf, mixedness * self._get_rates()).argmax()
         start = parent.warm_start
         if start is not None and np.count_nonzero(~is_decided) > 1:
             start = np.concatenate([start, shares.ravel()])
         catalogs = np.flatnonzero(get_catalogs_left(space, choices, is_decided)[element])
-        return self._ledger.size([Request(change(choices, element, j), start) for j in catalogs])
+        children = self._ledger.size(
+            [Request(change(choices, element, j), start) for j in catalogs]
+        )
+        objectives = [child.objective for child in children if child.is_feasible]
+        if parent.is_feasible and objectives:
+            self._rises[element] += max(min(objectives) - parent.objective, 0.0)
+            self._mixedness[element] += mixedness[element]
+        return children
+
+    def _get_rates(self) -> NDArray[np.float64]:
+        """Return how much deciding each element has raised the bound per unit of mixture.
+
+        Without these pseudo-costs the search would branch on elements that are mixed only because
+        their catalog hardly matters. One that is yet untried is taken to be as good as any.
+        """
+        is_tried = self._mixedness > 1e-3
+        rates = np.divide(self._rises, self._mixedness, np.zeros(len(is_tried)), where=is_tried)
+        best = rates.max() or 1.0
+        return np.where(is_tried, rates + 1e-3 * best, best)

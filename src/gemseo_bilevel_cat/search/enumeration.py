@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import count, islice
 from typing import TYPE_CHECKING
 
@@ -33,7 +34,8 @@ def search_enumeration(ledger: Ledger, restarts: Sequence[NDArray[np.float64]] =
 
     Args:
         ledger: The book of the run.
-        restarts: Further starts of the continuous variables, for the best choice vectors.
+        restarts: Further starts of the continuous variables. The best choice vector gets them
+            all, the second best half of them, and so on.
     """
     vectors = generate_choices(ledger.space)
     while batch := list(islice(vectors, BATCH)):
@@ -97,8 +99,8 @@ def _size_again(ledger: Ledger, restarts: Sequence[NDArray[np.float64]]) -> None
     ledger.size(
         [
             Request(choices, start, attempt)
-            for choices in contenders
-            for attempt, start in enumerate(restarts, 1)
+            for place, choices in enumerate(contenders, 1)
+            for attempt, start in enumerate(restarts[: math.ceil(len(restarts) / place)], 1)
         ]
     )
     # A better basin found for one choice vector often serves its neighbours too.

@@ -22,7 +22,7 @@ def test_each_choice_vector_is_sized_once_without_restarts(name, count):
 
 
 def test_workers_do_not_change_the_result():
-    serial, parallel = (solve_truss("three-bar", ALGO, n_jobs=n_jobs) for n_jobs in (1, 2))
+    serial, parallel = (solve_truss("three-bar", ALGO, n_restarts=2, n_jobs=n) for n in (1, 2))
     assert [s.objective for s in serial.sizings] == [s.objective for s in parallel.sizings]
     assert serial.n_analyses == parallel.n_analyses
 

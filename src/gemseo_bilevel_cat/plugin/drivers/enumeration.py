@@ -31,9 +31,10 @@ class BILEVEL_ENUMERATION_Settings(MasterSettings):
         default=20_000, description="The most choice vectors; a problem with more is refused."
     )
     n_restarts: NonNegativeInt = Field(
-        default=3,
-        description="The number of further starts from which the best choice vectors are sized, "
-        "against local optima of the sizing; with 0, each choice vector is sized once.",
+        default=24,
+        description="The number of further starts from which the best choice vector is sized, "
+        "against local optima of the sizing. The second best gets half as many, and so on; "
+        "with 0, each choice vector is sized once.",
     )
 
 
