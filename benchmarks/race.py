@@ -166,6 +166,7 @@ def _tabulate_weights(heats: list[Heat]) -> str:
         lightest = [name for name, lap in heat.outer.items() if lap.weight <= least]
         name = min(lightest, key=lambda name: heat.outer[name].seconds)
         is_faster = "yes" if heat.speed_up >= FACTOR else "**no**"
+        is_faster += "" if heat.close_peers else " (no peer within 1 %)"
         rows.append(
             [
                 heat.case,

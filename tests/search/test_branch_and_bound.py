@@ -6,7 +6,7 @@ import pytest
 from gemseo_bilevel_cat.search.branch_and_bound import Tree
 from gemseo_bilevel_cat.search.choices import ChoiceSpace, DistinctLimit
 from gemseo_bilevel_cat.search.ledger import Ledger, LimitReachedError
-from gemseo_bilevel_cat.search.sizing import UNDECIDED, Sizing, record_crash
+from gemseo_bilevel_cat.search.sizing import UNDECIDED, Request, Sizing, record_crash
 
 START = np.zeros(4, np.intp)
 
@@ -42,7 +42,7 @@ def test_the_optimum_is_proved_without_sizing_everything(seed):
     tree = search(ledger)
     assert tree.bound == ledger.best.objective == table.min()
     assert len(ledger.sizings) < table.size
-    assert "These are not" not in tree.describe()
+    assert "may exist" not in tree.describe()
 
 
 def test_the_bound_holds_wherever_the_search_is_stopped():
@@ -74,7 +74,7 @@ def test_a_crashed_design_keeps_the_gap_open():
     ledger = create_ledger(table, crashes=lambda request: tuple(request.choices) == best)
     tree = search(ledger)
     assert tree.bound <= table.min() < ledger.best.objective
-    assert "1 choice vectors crashed" in tree.describe()
+    assert "sizing crashed: 1." in tree.describe()
 
 
 def test_a_limit_on_distinct_catalogs_is_kept():
@@ -88,6 +88,17 @@ def test_a_child_below_its_parent_is_reported():
     table = create_table(3)
     table[tuple(START)] = 30.0
     assert "a better design may exist" in search(create_ledger(table, margin=-0.2)).describe()
+
+
+@pytest.mark.parametrize(("objective", "violation"), [(50.0, 0.0), (1.0, 0.5)])
+def test_a_root_that_the_start_disproves_is_not_trusted(objective, violation):
+    table = create_table(3)
+    table[tuple(START)] = 30.0
+    ledger = create_ledger(table)
+    ledger.add(Sizing(Request(np.full(4, UNDECIDED)), objective, violation, np.ones(1)))
+    tree = search(ledger)
+    assert ledger.best.objective == table.min()
+    assert "a better design may exist" in tree.describe()
 
 
 def test_nothing_feasible_gives_no_bound():

@@ -50,7 +50,8 @@ class Tree:
         self._ledger = ledger
         allowed = ledger.space.allowed
         self._open: list[Node] = []
-        self._n_nodes = self._n_contradictions = 0
+        self._nodes: list[Sizing] = []
+        self._is_convex = True
         self._lost_bounds: list[float] = []
         # For each element, the rises of the bound that deciding it gave, and how mixed it was.
         self._rises, self._mixedness = np.zeros(len(allowed)), np.zeros(len(allowed))
@@ -75,6 +76,11 @@ class Tree:
             return
         ledger.size_one(first, None)
         ledger.accept_best("start")
+        root = self._nodes[0]
+        if root.request.is_relaxed and self._is_disproved(root):
+            # Trusted, a root that ended in a local optimum would pass the start off as proved.
+            self._open.clear()
+            self._keep_open(root, -np.inf)
         while self._open and self._is_promising(self._open[0].bound):
             ledger.check_iterations()
             node = self._open[0]
@@ -88,15 +94,21 @@ class Tree:
 
     def describe(self) -> str:
         """Return what the bound is worth."""
-        text = f"The bound comes from {self._n_nodes:,} nodes and assumes convex sizings."
-        if self._n_contradictions:
-            text += (
-                f" These are not: {self._n_contradictions:,} nodes fell below their parent's "
-                "bound, so a better design may exist."
-            )
+        text = f"The bound assumes convex sizings. Nodes: {len(self._nodes):,}."
+        if not self._is_convex or any(map(self._is_disproved, self._nodes)):
+            text += " Some bounds proved too high, so a better design may exist."
         if self._lost_bounds:
-            text += f" The sizings of {len(self._lost_bounds):,} choice vectors crashed."
+            text += f" Choice vectors whose sizing crashed: {len(self._lost_bounds):,}."
         return text
+
+    def _is_disproved(self, node: Sizing) -> bool:
+        """Return whether the best design lies below a node and beats its sizing."""
+        best = self._ledger.best
+        if best is None or not best.is_feasible or node.has_crashed:
+            return False
+        is_below = ((node.choices == UNDECIDED) | (node.choices == best.choices)).all()
+        ceiling = best.objective + CONTRADICTION * abs(best.objective)
+        return bool(is_below) and (not node.is_feasible or node.objective > ceiling)
 
     def _is_promising(self, bound: float) -> bool:
         best = self._ledger.best
@@ -106,17 +118,22 @@ class Tree:
 
     def _enter(self, sizing: Sizing, parent_bound: float) -> None:
         """Keep a node open, unless it is a design or holds no feasible one."""
-        self._n_nodes += 1
+        self._nodes.append(sizing)
         # A crash tells nothing about the designs below it.
         bound = parent_bound if sizing.has_crashed else sizing.objective
         if sizing.is_feasible and bound < parent_bound - CONTRADICTION * abs(parent_bound):
-            self._n_contradictions += 1
+            self._is_convex = False
         if not sizing.request.is_relaxed:
             if sizing.has_crashed:
                 self._lost_bounds.append(bound)
+        elif self._is_disproved(sizing):
+            self._keep_open(sizing, parent_bound)
         elif sizing.is_feasible or sizing.has_crashed:
-            # Among equal bounds the newest goes first, which reaches designs soonest.
-            heapq.heappush(self._open, Node(bound, -self._n_nodes, sizing))
+            self._keep_open(sizing, bound)
+
+    def _keep_open(self, sizing: Sizing, bound: float) -> None:
+        # Among equal bounds the newest goes first, which reaches designs soonest.
+        heapq.heappush(self._open, Node(bound, -len(self._nodes), sizing))
 
     def _size_nearest(self, sizing: Sizing) -> None:
         """Size the design nearest to a node's mixtures, for an objective to prune with."""
