@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.harness import read_case
 from gemseo_bilevel_cat.truss import analyse, build_truss
 
-LAYOUTS = ((2, 1), (3, 1), (2, 2), (3, 2))
-"""The bays and storeys of the frames: 10, 15, 18 and 27 bars."""
+LAYOUTS = ((2, 1), (3, 1), (2, 2), (3, 2), (2, 1), (2, 1), (3, 1), (2, 1), (2, 2), (2, 1))
+"""The bays and storeys of the frames in turn: 10, 15, 18 or 27 bars."""
 
 
 def create_braced_frame(seed: int, layout: tuple[int, int] | None = None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gemseo_bilevel_cat.plugin.estimator import Estimate
 from gemseo_bilevel_cat.plugin.general_estimator import estimate_from_jacobians
-from gemseo_bilevel_cat.plugin.linear_model import linearize
+from gemseo_bilevel_cat.plugin.linear_model import PowerModel
 from gemseo_bilevel_cat.plugin.post_optimal import PostOptimal
 from gemseo_bilevel_cat.plugin.sqp.program import MAX_DENSE_VARIABLES
 from gemseo_bilevel_cat.search.guide import Budget, Forecast
@@ -103,9 +103,20 @@ class SlaveGuide:
                 raise ValueError(msg)
         return estimate
 
-    def linearize(self, design: Sizing, rng: np.random.Generator) -> LinearModel | None:
+    def linearize(self, design: Sizing) -> LinearModel | None:
         analysis = self._analyse(design)
-        return None if analysis is None else linearize(analysis, self._allowed, rng)
+        return None if analysis is None else PowerModel.create(analysis)
+
+    def estimate_alone(self, design: Sizing) -> Array:
+        """Return W − Ψ(c) to report: where nothing can be resized, a change stands on its own."""
+        lower, upper = self._variables.get_bounds(design.choices)
+        if (lower < upper).any() or self.has_free_sizes():
+            return self.forecast(design).changes
+        analysis = self._analyse(design)
+        model = analysis and PowerModel.create(analysis)
+        if not model:
+            return np.full(self._allowed.shape, np.nan)
+        return model.estimate_changes(design.choices, self._allowed)
 
     def price_rounding(self, relaxed: Sizing, margin: float) -> Array:
         variables = self._variables

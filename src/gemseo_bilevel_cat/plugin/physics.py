@@ -38,6 +38,8 @@ class Physics:
         """The number of evaluations since the last reset."""
         self.output_names: set[str] = set()
         """The outputs that the objective and the constraints are made of."""
+        self.seeds: dict[Any, dict[str, sparse.csr_array]] = {}
+        """The seeds of the last few selections of rows."""
         self._top_levels = disciplines
         self._steps = list(disciplines)
         self._is_chain = len(disciplines) == 1 and type(disciplines[0]) is MDOChain
@@ -235,7 +237,13 @@ def differentiate_rows(
     """Return some rows of the Jacobians of functions of one `Physics`, stacked."""
     physics = selection[0][0].physics
     n_rows = sum(len(rows) for _, rows in selection)
-    blocks = physics.differentiate(x, select_rows(selection, x), list(physics.components))
+    # The same rows come back step after step, and building sparse matrices is slow.
+    key = tuple((function, rows.tobytes()) for function, rows in selection)
+    if key not in physics.seeds:
+        if len(physics.seeds) > 16:
+            physics.seeds.clear()
+        physics.seeds[key] = select_rows(selection, x)
+    blocks = physics.differentiate(x, physics.seeds[key], list(physics.components))
     return operators.join(
         [
             blocks[name] if name in blocks else sparse.csr_array((n_rows, part.stop - part.start))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -34,6 +34,8 @@ class Descent:
     ledger: Ledger
     guide: Guide
     space: ChoiceSpace
+    surprises: list[float] = field(default_factory=list)
+    """For each step that made several changes, the error of its estimate over the objective."""
 
     def descend(self, design: Sizing, n_tries: int = 0) -> Sizing:
         """Improve a design until its estimates lead nowhere.
@@ -124,6 +126,9 @@ class Descent:
         proposals = propose_halves(design.choices, changes, self.ledger.get_tolerance(design))
         for choices in islice(proposals, 2 if self.guide.is_large else None):
             sizing = self._size(forecast.request(choices), design)
+            if design.is_feasible:
+                expected = design.objective + changes[np.arange(len(choices)), choices].sum()
+                self.surprises.append(abs(sizing.objective - expected) / (abs(expected) or 1.0))
             if better := self._accept(sizing, forecast, "estimates"):
                 return better
         return None

@@ -28,6 +28,9 @@ SAME_OPTIMUM = 5e-5
 PROMISING = 0.005
 """How close to the best a local optimum must be for its doubtful changes to be sized."""
 
+SEPARABLE = 0.005
+"""The error on the objective up to which a sum of single changes counts as borne out."""
+
 
 class FastSearch:
     """Descends from the user's start, then from others while they find anything new."""
@@ -47,10 +50,18 @@ class FastSearch:
         ledger = self._ledger
         self._explore(Request(start), is_first=True)
         most_sizings = len(ledger.sizings) + 50 * self._breadth
+        # A sizing among fixed sizes is one analysis, so there the relaxations are the cost.
+        most_analyses = 250 * self._effort if self._guide.has_fixed_sizes else np.inf
         idle = 0
         for request in self._generate_starts():
             patience = self._breadth * (3 + 3 * min(len(self._optima) - 1, 3))
-            if idle >= patience or len(ledger.sizings) >= most_sizings:
+            if self._looks_separable():
+                patience = self._effort / 2
+            if (
+                idle >= patience
+                or len(ledger.sizings) >= most_sizings
+                or ledger.analyses >= most_analyses
+            ):
                 break
             before = ledger.best
             self._explore(request)
@@ -80,8 +91,20 @@ class FastSearch:
             return
         margin = PROMISING * abs(ledger.best.objective)
         is_good = design.is_feasible and design.objective <= ledger.best.objective + margin
-        if (is_good or design is ledger.best) and not self._guide.has_fixed_sizes:
+        if self._guide.has_fixed_sizes or self._looks_separable():
+            return
+        if is_good or design is ledger.best:
             self._is_new(descent.descend(design, self._n_tries))
+
+    def _looks_separable(self) -> bool:
+        """Return whether sizings have borne out every estimate, and met one optimum only.
+
+        The elements then hardly interact, so more starts are unlikely to pay. A small problem
+        gets them anyway, since they cost little.
+        """
+        surprises = self._descent.surprises
+        is_small = len(self._ledger.space.allowed) < 40
+        return not is_small and len(self._optima) == 1 and max(surprises, default=1.0) < SEPARABLE
 
     def _is_new(self, design: Sizing) -> bool:
         """Remember a local optimum; return whether it is the first time that it is found."""
@@ -95,7 +118,7 @@ class FastSearch:
         """Yield one catalog everywhere, then in turn random designs and shakes of the best one."""
         ledger, guide, rng = self._ledger, self._guide, self._rng
         allowed = ledger.space.allowed
-        if not (guide.is_large or guide.has_fixed_sizes):
+        if not (guide.is_large or guide.has_fixed_sizes or self._looks_separable()):
             spread = np.linspace(allowed.shape[1] - 1, 0, min(allowed.shape[1], 4))
             for catalog in spread.round().astype(np.intp):
                 choices = np.where(allowed[:, catalog], catalog, allowed.argmax(axis=1))

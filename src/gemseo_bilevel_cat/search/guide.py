@@ -59,30 +59,59 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel:
-    """The objective and the constraints as sums of one term per change and per variable.
+class Neighbourhood:
+    """The moves from a design: changes of catalog, and steps of its free continuous variables."""
 
-    The columns are the candidate changes, which are made or not, then the steps of the free
-    continuous variables. A constraint holds when at most 0, and 0.01 is about one percent.
-    """
+    centre: Sizing
 
-    candidates: NDArray[np.intp]
-    """The changes (element, catalog), shaped (candidates, 2)."""
+    changes: NDArray[np.intp]
+    """The changes (element, catalog), shaped (changes, 2)."""
 
-    costs: Array
-    """The effects on the objective, shaped (columns,)."""
+    components: NDArray[np.intp]
+    """The continuous variables that step, shaped (steps,)."""
 
-    values: Array
-    """The constraints, shaped (constraints,)."""
-
-    effects: Array
-    """The effects on the constraints, shaped (constraints, columns)."""
+    units: Array
+    """What a step of 1 adds to each."""
 
     step_bounds: Array
     """The bounds on the steps, shaped (steps, 2)."""
 
     step_elements: NDArray[np.intp]
     """The element whose change would fix each stepping variable; −1 if none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """The objective and constraints as sums of one term per move: changes first, then steps.
+
+    A constraint holds when at most 0, and 0.01 is about one percent.
+    """
+
+    costs: Array
+    """The effects on the objective, shaped (moves,)."""
+
+    values: Array
+    """The constraints at the centre, shaped (constraints,)."""
+
+    effects: Array
+    """The effects on the constraints, shaped (constraints, moves)."""
+
+
+class LinearModel(Protocol):
+    """What the Jacobians at one design say of the others."""
+
+    def find_neighbourhood(self, centre: Sizing, allowed: NDArray[np.bool_]) -> Neighbourhood:
+        """Return the moves from a design to the nearest catalogs."""
+
+    def expand(self, around: Neighbourhood, floor: float, convexity: float) -> Expansion:
+        """Return the model of some moves.
+
+        Args:
+            around: The moves.
+            floor: The value, at the model's own design, below which a constraint is left out.
+            convexity: The shape of a term that falls with a size: 1 for a reciprocal, near 0 for
+                a logarithm, −1 for a straight line.
+        """
 
 
 class Guide(Protocol):
@@ -100,7 +129,7 @@ class Guide(Protocol):
     def forecast(self, design: Sizing) -> Forecast:
         """Estimate the single changes of a design."""
 
-    def linearize(self, design: Sizing, rng: np.random.Generator) -> LinearModel | None:
+    def linearize(self, design: Sizing) -> LinearModel | None:
         """Model the changes to nearby fixed sizes, if the disciplines have the Jacobians."""
 
     def price_rounding(self, relaxed: Sizing, margin: float) -> Array:

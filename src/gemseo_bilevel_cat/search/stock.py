@@ -31,8 +31,18 @@ MARGINS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 1.0)
 VIOLATION_PRICE = 10.0
 """What a predicted violation of one percent costs, in percent of the objective."""
 
-DOUBT = 0.01
-"""The predicted violation up to which a lighter design deserves an analysis."""
+CONVEXITIES = (0.3, -0.3, -1.0)
+"""The shapes of the model, tried in turn once the one before sees nothing better.
+
+A reciprocal (1) is exact in a determinate structure and pessimistic in any other. An optimistic
+model costs analyses, but a pessimistic one hides the best designs.
+"""
+
+MAX_MODELS = 20
+"""The most linearizations that are kept."""
+
+MAX_ELEMENTS = 40
+"""The most elements that move at once; a larger problem moves a random few at each step."""
 
 
 class StockSearch:
@@ -53,10 +63,14 @@ class StockSearch:
         """
         if is_first:
             self._descent.report(self._ledger.size_again(request), "start")
-        design = self._round(self._relax(request))
+        relaxed = self._relax(request)
+        design = self._round(relaxed, MARGINS if self._guide.is_large else MARGINS[:1])
         key = design.choices.tobytes()
         if key not in self._walked:
-            self._walked[key] = self._walk(design, patience + 2)
+            best = self._walk(design, patience + 2)
+            if not best.is_feasible and (larger := self._round(relaxed, MARGINS)).is_feasible:
+                best = self._walk(larger, patience + 2)
+            self._walked[key] = best
         return self._walked[key]
 
     def _relax(self, request: Request) -> Sizing:
@@ -76,11 +90,11 @@ class StockSearch:
             relaxed = following
         return relaxed
 
-    def _round(self, relaxed: Sizing) -> Sizing:
+    def _round(self, relaxed: Sizing, margins: tuple[float, ...]) -> Sizing:
         """Return a design near a relaxed one, feasible if enlarging it can make it so."""
         ledger = self._ledger
         tried = []
-        for margin in MARGINS if relaxed.request.is_relaxed and not relaxed.has_crashed else ():
+        for margin in margins if relaxed.request.is_relaxed and not relaxed.has_crashed else ():
             choices = self._select(self._guide.price_rounding(relaxed, margin), relaxed)
             tried.append(ledger.size_one(choices, relaxed.values))
             if tried[-1].is_feasible:
@@ -98,20 +112,29 @@ class StockSearch:
         changes = prices - prices.min(axis=1, keepdims=True)
         return next(propose_coupled(space, Forecast(base, changes), np.inf), cheapest)
 
-    def _walk(self, design: Sizing, patience: int) -> Sizing:
-        """Analyse the unseen design that the linear model likes best, and go on from there."""
-        ledger, best, idle = self._ledger, design, 0
-        while idle < patience and not design.has_crashed:
+    def _walk(self, best: Sizing, patience: int) -> Sizing:
+        """Analyse the unseen design that the models like best, and learn from it.
+
+        As in outer approximation, each design that turns out infeasible leaves its linearized
+        constraints behind, and together they give the curvature that no single one has.
+        """
+        ledger, idle = self._ledger, 0
+        design: Sizing | None = best
+        models: list[LinearModel] = []
+        while idle < patience and not best.has_crashed:
             ledger.check_time()
-            model = self._guide.linearize(design, self._rng)
-            if model is None:
-                return self._descent.descend(best, patience)
-            choices = self._choose(model, design, best)
-            if choices is None and design is best and not self._guide.is_large:
+            if design is not None and not design.has_crashed:
+                if (model := self._guide.linearize(design)) is None:
+                    return self._descent.descend(best, patience)
+                models = [model, *models] if design is best else [models[0], model, *models[1:]]
+                del models[MAX_MODELS:]
+            proposals = (self._choose(best, models, convexity) for convexity in CONVEXITIES)
+            choices = next((choices for choices in proposals if choices is not None), None)
+            if choices is None and len(best.choices) <= MAX_ELEMENTS:
                 break
-            design = best if choices is None else ledger.size_one(choices, design.warm_start)
+            design = None if choices is None else ledger.size_one(choices, best.warm_start)
             idle += 1
-            if ledger.improves(design, best) or not ledger.space.admits(best.choices):
+            if design and (ledger.improves(design, best) or not ledger.space.admits(best.choices)):
                 best, idle = design, 0
                 self._descent.report(design, "linearized move")
         if self._guide.has_free_sizes():
@@ -119,27 +142,41 @@ class StockSearch:
             return best if improved is best else self._walk(improved, patience)
         return best
 
-    def _choose(self, model: LinearModel, design: Sizing, best: Sizing) -> NDArray[np.intp] | None:
-        ledger = self._ledger
-        count, scale = len(model.candidates), abs(design.objective) or 1.0
-        costs = model.costs / scale
-        selection = Selection(ledger.space, design.choices, model.candidates, costs[:count])
-        steps = selection.add_variables(costs[count:], *model.step_bounds.T).start
-        terms = (model.effects[:, :count], 0), (model.effects[:, count:], steps)
+    def _choose(
+        self, best: Sizing, models: list[LinearModel], convexity: float
+    ) -> NDArray[np.intp] | None:
+        """Return the unseen choices near the best design that all the models expect to beat it."""
+        ledger, allowed = self._ledger, self._ledger.space.allowed.copy()
+        allowed[self._rng.permutation(len(allowed))[MAX_ELEMENTS:]] = False
+        around = models[0].find_neighbourhood(best, allowed)
+        expansions = [
+            models[0].expand(around, -np.inf, convexity),
+            *(m.expand(around, 0.0, convexity) for m in models[1:]),
+        ]
+        count, scale = len(around.changes), abs(best.objective) or 1.0
+        costs = expansions[0].costs / scale
+        selection = Selection(ledger.space, best.choices, around.changes, costs[:count])
+        steps = selection.add_variables(costs[count:], *around.step_bounds.T).start
+        values = np.concatenate([expansion.values for expansion in expansions])
+        effects = np.vstack([expansion.effects for expansion in expansions])
+        worst = np.zeros((len(allowed), len(values)))
+        np.maximum.at(worst, around.changes[:, 0], effects[:, :count].T)
+        may_bind = values + worst.sum(axis=0) + abs(effects[:, count:]).sum(axis=1) > 0
+        values, effects = values[may_bind], effects[may_bind]
+
         has_target = best.is_feasible and ledger.space.admits(best.choices)
-        violation = selection.add_variables(VIOLATION_PRICE, 0.0, DOUBT if has_target else np.inf)
-        selection.add_rows(
-            -model.values, *terms, (-np.ones((len(model.values), 1)), violation.start)
-        )
+        violation = selection.add_variables(VIOLATION_PRICE, 0.0, 1e-5 if has_target else np.inf)
+        moves = (effects[:, :count], 0), (effects[:, count:], steps)
+        selection.add_rows(-values, *moves, (-np.ones((len(values), 1)), violation.start))
         if has_target:
-            target = best.objective - max(ledger.get_tolerance(best), 1e-5 * scale)
-            gains = (1e2 * costs[None, :count], 0), (1e2 * costs[None, count:], steps)
-            selection.add_rows(1e2 * (target - design.objective) / scale, *gains)
+            # In percent, to stay clear of the solver's tolerance.
+            gains = (100 * costs[None, :count], 0), (100 * costs[None, count:], steps)
+            selection.add_rows(-100 * max(ledger.get_tolerance(best) / scale, 1e-6), *gains)
         # A variable that a change fixes can no longer step.
-        tied = np.flatnonzero(model.step_elements >= 0)
-        stepping = sparse.eye_array(len(model.step_bounds), format="csr")[tied]
-        for sign, bounds in zip((-1, 1), abs(model.step_bounds[tied].T), strict=True):
-            changed = selection.changed[model.step_elements[tied]] * bounds[:, None]
+        tied = np.flatnonzero(around.step_elements >= 0)
+        stepping = sparse.eye_array(len(around.components), format="csr")[tied]
+        for sign, bounds in zip((-1, 1), abs(around.step_bounds[tied].T), strict=True):
+            changed = selection.changed[around.step_elements[tied]] * bounds[:, None]
             selection.add_rows(bounds, (changed, 0), (sign * stepping, steps))
         selection.exclude(s.choices for s in ledger.sizings if not s.request.is_relaxed)
         solution = selection.solve()

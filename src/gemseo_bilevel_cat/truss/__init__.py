@@ -1,17 +1,21 @@
 """Pin-jointed trusses: model, files, disciplines and drawings."""
 
 from gemseo_bilevel_cat.truss.analysis import Response, analyse
+from gemseo_bilevel_cat.truss.cases import CASE_NAMES, get_case
 from gemseo_bilevel_cat.truss.disciplines import (
     TrussAnalysis,
     TrussDisplacementLimits,
     TrussStressLimits,
     TrussWeight,
 )
+from gemseo_bilevel_cat.truss.drawing import draw_truss
 from gemseo_bilevel_cat.truss.errors import ProblemError
 from gemseo_bilevel_cat.truss.estimator import TrussEstimator
 from gemseo_bilevel_cat.truss.files.build import build_truss
 from gemseo_bilevel_cat.truss.files.load import load_truss
+from gemseo_bilevel_cat.truss.files.nastran_writer import write_deck
 from gemseo_bilevel_cat.truss.model import Truss
+from gemseo_bilevel_cat.truss.result_file import SavedResult, load_result, save_result
 from gemseo_bilevel_cat.truss.scenario import (
     create_truss_design_space,
     create_truss_disciplines,
@@ -20,8 +24,10 @@ from gemseo_bilevel_cat.truss.scenario import (
 )
 
 __all__ = [
+    "CASE_NAMES",
     "ProblemError",
     "Response",
+    "SavedResult",
     "Truss",
     "TrussAnalysis",
     "TrussDisplacementLimits",
@@ -33,6 +39,11 @@ __all__ = [
     "create_truss_design_space",
     "create_truss_disciplines",
     "create_truss_scenario",
+    "draw_truss",
+    "get_case",
     "get_design",
+    "load_result",
     "load_truss",
+    "save_result",
+    "write_deck",
 ]

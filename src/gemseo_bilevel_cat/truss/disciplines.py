@@ -29,19 +29,25 @@ MAX_DENSE_ENTRIES = 100_000
 """Up to this many stresses times bars, dense Jacobians are the faster ones."""
 
 
-def _declare(
-    discipline: Discipline, truss: Truss, input_names: Iterable[str], output_names: Iterable[str]
-) -> None:
-    """Set the grammars of a discipline, with the truss's starting design as default."""
-    rows = truss.catalogs.select_dtypes("number").iloc[truss.start]
-    defaults = {name: rows[name].to_numpy(float) for name in rows}
-    fixed = defaults["area"]
-    defaults["area"] = np.where(np.isnan(fixed), truss.area_bounds[:, 1], fixed)
-    defaults["displacements"] = np.zeros(truss.forces.size)
-    defaults = {name: defaults[name] for name in input_names}
-    discipline.io.input_grammar.update_from_names(defaults)
-    discipline.io.output_grammar.update_from_names(output_names)
-    discipline.io.input_grammar.defaults.update(defaults)
+class _TrussDiscipline(Discipline):
+    """A discipline whose default inputs are the starting design of a truss."""
+
+    default_grammar_type = Discipline.GrammarType.SIMPLE
+    # Comparing and copying the data takes longer than computing it; the analysis keeps its own.
+    default_cache_type = Discipline.CacheType.NONE
+
+    def _declare(
+        self, truss: Truss, input_names: Iterable[str], output_names: Iterable[str]
+    ) -> None:
+        rows = truss.catalogs.select_dtypes("number").iloc[truss.start]
+        defaults = {name: rows[name].to_numpy(float) for name in rows}
+        fixed = defaults["area"]
+        defaults["area"] = np.where(np.isnan(fixed), truss.area_bounds[:, 1], fixed)
+        defaults["displacements"] = np.zeros(truss.forces.size)
+        defaults = {name: defaults[name] for name in input_names}
+        self.io.input_grammar.update_from_names(defaults)
+        self.io.output_grammar.update_from_names(output_names)
+        self.io.input_grammar.defaults.update(defaults)
 
 
 def _is_small(truss: Truss) -> bool:
@@ -54,10 +60,8 @@ def _repeat_by_case(truss: Truss, block: sparse.sparray) -> Any:
     return matrix.toarray() if _is_small(truss) else matrix
 
 
-class TrussWeight(Discipline):
+class TrussWeight(_TrussDiscipline):
     """The ``weight`` from ``area`` and ``density``, and the ``cost`` if there is a ``price``."""
-
-    default_grammar_type = Discipline.GrammarType.SIMPLE
 
     def __init__(self, truss: Truss) -> None:
         super().__init__()
@@ -65,7 +69,7 @@ class TrussWeight(Discipline):
         self._factors = {"weight": ("area", "density")}
         if "price" in truss.catalogs:
             self._factors["cost"] = ("area", "density", "price")
-        _declare(self, truss, max(self._factors.values(), key=len), self._factors)
+        self._declare(truss, max(self._factors.values(), key=len), self._factors)
 
     def _run(self, input_data: Mapping[str, Array]) -> dict[str, Array]:
         return {
@@ -90,25 +94,23 @@ class TrussWeight(Discipline):
         return product
 
 
-class TrussAnalysis(Discipline):
+class TrussAnalysis(_TrussDiscipline):
     """The ``displacements`` and ``axial_forces`` from ``area``, ``young_modulus`` and ``density``.
 
     The Jacobians of a large truss are operators.
     """
 
-    default_grammar_type = Discipline.GrammarType.SIMPLE
-    _ATTR_NOT_TO_SERIALIZE = Discipline._ATTR_NOT_TO_SERIALIZE | {"_last", "jac", "cache"}
+    _ATTR_NOT_TO_SERIALIZE = Discipline._ATTR_NOT_TO_SERIALIZE | {"_last", "jac"}
 
     def __init__(self, truss: Truss) -> None:
         super().__init__()
         self._structure = Structure(truss)
         self._last: tuple[Array, Equilibrium] | None = None
-        _declare(self, truss, POWERS, ("displacements", "axial_forces"))
+        self._declare(truss, POWERS, ("displacements", "axial_forces"))
 
     def _init_shared_memory_attrs_after(self) -> None:
-        # A factorization does not pickle, and the cached operators hold one.
-        self._last, self.jac, self.cache = None, {}, None
-        self.set_cache(self.default_cache_type)
+        # A factorization does not pickle, and the operators hold one.
+        self._last, self.jac = None, {}
 
     def get_equilibrium(self, data: Mapping[str, Array]) -> Equilibrium:
         """Return the analysis of a design, which is done again only if the design is new."""
@@ -137,13 +139,11 @@ class TrussAnalysis(Discipline):
                 row[name] = operator.toarray() if is_small else operator
 
 
-class TrussStressLimits(Discipline):
+class TrussStressLimits(_TrussDiscipline):
     """The ``tension``, ``compression``, ``euler_buckling`` and ``local_buckling`` constraints.
 
     The inputs are the ``displacements``, the ``area`` and the catalog properties.
     """
-
-    default_grammar_type = Discipline.GrammarType.SIMPLE
 
     def __init__(self, truss: Truss) -> None:
         super().__init__()
@@ -152,7 +152,7 @@ class TrussStressLimits(Discipline):
         self._elements = np.tile(truss.bar_elements, len(truss.load_case_names))
         material = ("young_modulus", "poisson_ratio", "tension_limit", "compression_limit")
         profile = ("inertia_factor", "local_buckling_factor")
-        _declare(self, truss, ("displacements", "area", *material, *profile), SIGNS)
+        self._declare(truss, ("displacements", "area", *material, *profile), SIGNS)
 
     def _run(self, input_data: Mapping[str, Array]) -> dict[str, Array]:
         stresses = input_data["young_modulus"][self._elements] * (
@@ -218,10 +218,8 @@ class TrussStressLimits(Discipline):
         return sparse.csr_array((values, self._elements, np.arange(len(values) + 1)), shape=shape)
 
 
-class TrussDisplacementLimits(Discipline):
+class TrussDisplacementLimits(_TrussDiscipline):
     """The ``displacement`` constraints from the ``displacements``."""
-
-    default_grammar_type = Discipline.GrammarType.SIMPLE
 
     def __init__(self, truss: Truss) -> None:
         super().__init__()
@@ -231,7 +229,7 @@ class TrussDisplacementLimits(Discipline):
             shape=(n_limits, truss.coordinates.size),
         )
         self._ratios = _repeat_by_case(truss, block)
-        _declare(self, truss, ["displacements"], ["displacement"])
+        self._declare(truss, ["displacements"], ["displacement"])
 
     def _run(self, input_data: Mapping[str, Array]) -> dict[str, Array]:
         return {"displacement": self._ratios @ input_data["displacements"] - 1}

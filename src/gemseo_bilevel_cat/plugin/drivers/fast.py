@@ -65,7 +65,7 @@ class BiLevelFast(BaseMasterDriver[BILEVEL_FAST_Settings]):
 def _estimate_next_best(ledger: Ledger, guide: SlaveGuide, run: Run) -> None:
     ledger.accept_best("best sized")
     if (design := ledger.accepted) is not None and design.is_feasible:
-        run.weights = ledger.get_weights(design, design.objective + guide.forecast(design).changes)
+        run.weights = ledger.get_weights(design, design.objective + guide.estimate_alone(design))
 
 
 def run_fast_search(

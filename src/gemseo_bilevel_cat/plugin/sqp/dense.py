@@ -42,7 +42,7 @@ def minimize_dense(program: Program, precision: float, tolerances: Array) -> str
     kept = np.zeros(len(point.constraints), bool)
     merit = _Merit(scale, len(kept))
     last: _Iterate | None = None
-    radius, stalls = MOVE_LIMIT, 0
+    radius, stalls, least_violation = MOVE_LIMIT, 0, np.inf
     while True:
         kept |= point.violations > 0
         rows = screen(program, point, kept)
@@ -61,10 +61,11 @@ def minimize_dense(program: Program, precision: float, tolerances: Array) -> str
         size = max(abs(point.objective) / scale, 1e-3)
         if (point.violations <= 0.1 * tolerances).all() and gain <= precision * size:
             return "No step would improve the objective."
-        is_stuck = step.shortfall > (1 - 1e-4) * abs(fresh.values[point.violations[rows] > 0]).max(
-            initial=0.0
+        is_stuck = step.shortfall > 0 and point.violation > (1 - 2e-3) * least_violation
+        stalls, least_violation = (
+            is_stuck * (stalls + 1),
+            min(least_violation, point.violation or np.inf),
         )
-        stalls = stalls + 1 if step.shortfall > 0 and is_stuck else 0
         if stalls >= 3:
             return "No step would lessen the violation."
 

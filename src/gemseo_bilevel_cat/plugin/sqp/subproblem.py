@@ -91,7 +91,11 @@ class Subproblem:
         )
         if status > 0 and np.isfinite(direction).all():
             return Step(direction, info["lam"][n:] / norms, 0.0)
-        return self._solve_elastic() if may_stay_infeasible else None
+        if not may_stay_infeasible or (step := self._solve_elastic()) is None:
+            return None
+        # The violated constraints now outweigh the objective, and so does their curvature.
+        hessian = self.hessian + np.diag(abs(step.multipliers) @ abs(self.jacobian))
+        return replace(self, hessian=hessian)._solve_elastic() if step.shortfall > 0 else step
 
     def _solve_elastic(self) -> Step | None:
         """Let all the constraints give way by one amount, which costs dear."""
