@@ -8,9 +8,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gemseo_bilevel_cat.truss import create_truss_scenario, get_design, load_truss
-from gemseo_bilevel_cat.truss.drawing import draw_truss
-from gemseo_bilevel_cat.truss.result_file import save_result
+from gemseo_bilevel_cat.truss import (
+    create_truss_scenario,
+    draw_truss,
+    get_design,
+    load_truss,
+    save_result,
+)
 
 if TYPE_CHECKING:
     from gemseo_bilevel_cat import CategoricalResult
