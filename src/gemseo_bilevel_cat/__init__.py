@@ -9,6 +9,10 @@ from gemseo_bilevel_cat.plugin.drivers.fast import BILEVEL_FAST_Settings
 from gemseo_bilevel_cat.plugin.drivers.first_order import BILEVEL_FIRST_ORDER_Settings
 from gemseo_bilevel_cat.plugin.estimator import Estimate, Estimator, Optimum
 from gemseo_bilevel_cat.plugin.formulation import CategoricalBiLevel, CategoricalBiLevel_Settings
+from gemseo_bilevel_cat.plugin.pareto import ParetoFront, ParetoPoint, compute_pareto_front
+from gemseo_bilevel_cat.plugin.post.choices import BiLevelChoices_Settings
+from gemseo_bilevel_cat.plugin.post.convergence import BiLevelConvergence_Settings
+from gemseo_bilevel_cat.plugin.post.weights import BiLevelWeights_Settings
 from gemseo_bilevel_cat.plugin.result import CategoricalResult
 from gemseo_bilevel_cat.plugin.sqp.driver import LOG_SQP_Settings
 from gemseo_bilevel_cat.search.ledger import Iteration, Weights
@@ -17,6 +21,9 @@ from gemseo_bilevel_cat.search.sizing import Sizing
 __all__ = [
     "BILEVEL_FAST_Settings",
     "BILEVEL_FIRST_ORDER_Settings",
+    "BiLevelChoices_Settings",
+    "BiLevelConvergence_Settings",
+    "BiLevelWeights_Settings",
     "CategoricalBiLevel",
     "CategoricalBiLevel_Settings",
     "CategoricalDesignSpace",
@@ -26,6 +33,9 @@ __all__ = [
     "Iteration",
     "LOG_SQP_Settings",
     "Optimum",
+    "ParetoFront",
+    "ParetoPoint",
     "Sizing",
     "Weights",
+    "compute_pareto_front",
 ]

@@ -144,7 +144,7 @@ class CategoricalBiLevel(BaseMDOFormulation[CategoricalBiLevel_Settings]):
         positive: bool = False,
     ) -> None:
         kind = MDOFunction.ConstraintType(constraint_type)
-        self._constrain(Constraint(_as_names(output_name), kind, constraint_name, value, positive))
+        self.constrain(Constraint(_as_names(output_name), kind, constraint_name, value, positive))
 
     def add_budget(self, output_name: str, maximum: float) -> None:
         """Keep a total over the elements, such as the cost, under a maximum.
@@ -163,7 +163,7 @@ class CategoricalBiLevel(BaseMDOFormulation[CategoricalBiLevel_Settings]):
             msg = f"The budget on {output_name!r} must be a finite number; got {maximum}."
             raise ValueError(msg)
         name = f"{output_name}_budget"
-        self._constrain(Constraint((output_name,), "ineq", name, float(maximum), is_budget=True))
+        self.constrain(Constraint((output_name,), "ineq", name, float(maximum), is_budget=True))
 
     def add_observable(
         self,
@@ -184,7 +184,8 @@ class CategoricalBiLevel(BaseMDOFormulation[CategoricalBiLevel_Settings]):
             msg = f"No discipline computes {name!r}; their outputs are {sorted(outputs)}."
             raise ValueError(msg)
 
-    def _constrain(self, constraint: Constraint) -> None:
+    def constrain(self, constraint: Constraint) -> None:
+        """Add a constraint in the form that the slave keeps; not part of the public interface."""
         self._check_outputs(constraint.output_names)
         self.update_slave(constraints=(*self._definition.constraints, constraint))
         self._mirror_constraints()

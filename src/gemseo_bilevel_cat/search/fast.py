@@ -75,7 +75,7 @@ class FastSearch:
         """Descend from a start, and look harder around an optimum that is new and good."""
         ledger, descent = self._ledger, self._descent
         if self._guide.has_fixed_sizes:
-            design = self._stock.search(request, round(5 * self._breadth), is_first)
+            design = self._stock.search(request, round(3 * self._breadth), is_first)
         else:
             design = ledger.size_again(request)
             if ledger.space.limits and is_first:

@@ -95,8 +95,11 @@ class Selection:
             row[0, used + limit.kinds[choices[limit.elements]]] = 1.0
         self.add_rows(row.sum() - 1, (row, 0))
 
-    def solve(self) -> tuple[Indices, Array] | None:
-        """Return the best choices with the values of all the variables, if there are any."""
+    def solve(self, gap: float = 1e-3) -> tuple[Indices, Array] | None:
+        """Return the best choices with the values of all the variables, if there are any.
+
+        The solver stops once it is within a relative gap of the best change of objective.
+        """
         if not len(self._candidates):
             return None
         costs, lower, upper, integrality = np.hstack(self._columns)
@@ -112,7 +115,7 @@ class Selection:
             constraints=rows,
             integrality=integrality,
             bounds=Bounds(lower, upper),
-            options={"node_limit": NODE_LIMIT, "mip_rel_gap": 1e-3},
+            options={"node_limit": NODE_LIMIT, "mip_rel_gap": gap},
         )
         if solution.x is None:
             return None

@@ -118,24 +118,23 @@ class StockSearch:
         As in outer approximation, each design that turns out infeasible leaves its linearized
         constraints behind, and together they give the curvature that no single one has.
         """
-        ledger, idle = self._ledger, 0
+        ledger, idle, shape = self._ledger, 0, 0
         design: Sizing | None = best
         models: list[LinearModel] = []
-        while idle < patience and not best.has_crashed:
+        while idle < patience and shape < len(CONVEXITIES) and not best.has_crashed:
             ledger.check_time()
             if design is not None and not design.has_crashed:
                 if (model := self._guide.linearize(design)) is None:
                     return self._descent.descend(best, patience)
                 models = [model, *models] if design is best else [models[0], model, *models[1:]]
                 del models[MAX_MODELS:]
-            proposals = (self._choose(best, models, convexity) for convexity in CONVEXITIES)
-            choices = next((choices for choices in proposals if choices is not None), None)
+            choices = self._choose(best, models, CONVEXITIES[shape])
             if choices is None and len(best.choices) <= MAX_ELEMENTS:
-                break
+                shape += 1
             design = None if choices is None else ledger.size_one(choices, best.warm_start)
             idle += 1
             if design and (ledger.improves(design, best) or not ledger.space.admits(best.choices)):
-                best, idle = design, 0
+                best, idle, shape = design, 0, 0
                 self._descent.report(design, "linearized move")
         if self._guide.has_free_sizes():
             improved = self._descent.descend(best)
@@ -179,5 +178,5 @@ class StockSearch:
             changed = selection.changed[around.step_elements[tied]] * bounds[:, None]
             selection.add_rows(bounds, (changed, 0), (sign * stepping, steps))
         selection.exclude(s.choices for s in ledger.sizings if not s.request.is_relaxed)
-        solution = selection.solve()
+        solution = selection.solve(gap=0.3 if has_target else 0.01)
         return None if solution is None else solution[0]
