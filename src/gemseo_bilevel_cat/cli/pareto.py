@@ -21,6 +21,7 @@ from gemseo_bilevel_cat.cli.report_page import write_front_page
 from gemseo_bilevel_cat.cli.report_tables import write_csv
 from gemseo_bilevel_cat.cli.terminal import Progress, print_heading, print_table, say
 from gemseo_bilevel_cat.cli.wording import get_units, label
+from gemseo_bilevel_cat.plugin.pareto import compute_pareto_front
 from gemseo_bilevel_cat.plugin.post.style import with_unit
 from gemseo_bilevel_cat.truss.errors import ProblemError
 from gemseo_bilevel_cat.truss.files.load import load_truss
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from pathlib import Path
 
+    from gemseo_bilevel_cat.plugin.pareto import ParetoPoint
     from gemseo_bilevel_cat.truss.result_file import SavedResult
 
 _FILES = _PAGE, _TABLE, _PLOT = "front.html", "front.csv", "front.png"
@@ -55,8 +57,6 @@ def add_parser(subparsers: _SubParsersAction[ArgumentParser]) -> None:
 
 def run(args: Namespace) -> int:
     """Compute a front, save each of its designs, and return 1 if none is feasible."""
-    from gemseo_bilevel_cat.plugin.pareto import compute_pareto_front
-
     settings, limits = get_settings(args, "fast"), get_limits(args)
     truss = load_truss(args.problem)
     if "price" not in truss.catalogs:
@@ -76,7 +76,7 @@ def run(args: Namespace) -> int:
     if not front.points:
         print(
             "No feasible design was found, so nothing was written. "
-            "'solve' names the limits that the closest one breaks.",
+            "'solve' names the limits that the closest design breaks.",
             file=sys.stderr,
         )
         return 1
@@ -86,7 +86,7 @@ def run(args: Namespace) -> int:
         summarize_result(
             truss,
             point.result,
-            limits,
+            limits | _get_budget(point),
             source=files.get_source(args.problem, place),
             settings=settings,
         )
@@ -106,9 +106,17 @@ def run(args: Namespace) -> int:
     front.plot(folder / _PLOT, axis_labels=("cost", with_unit("weight", truss.units.get("mass"))))
     for saved, place in zip(results, folders, strict=True):
         write_files(Review(truss, saved.design), saved, args.problem, place)
-    write_front_page(results, folder / _PAGE)
+    write_front_page(results, front.is_complete, folder / _PAGE)
+    if not front.is_complete:
+        say("\nThe search was cut short: these are the designs found so far.")
     say(f"\nReport: {folder / _PAGE}")
     return 0
+
+
+def _get_budget(point: ParetoPoint) -> dict[str, float]:
+    """Return the budget under which a point was found, which its penalties also assume."""
+    excess = point.result.constraints.get("cost_budget")
+    return {} if excess is None else {"budget": point.output / (1 + excess.item())}
 
 
 def _list_points(folder: Path) -> list[Path]:

@@ -69,7 +69,7 @@ def write_report(review: Review, saved: SavedResult, bars: DataFrame, path: Path
     )
 
 
-def write_front_page(results: Sequence[SavedResult], path: Path) -> None:
+def write_front_page(results: Sequence[SavedResult], is_complete: bool, path: Path) -> None:
     """Write the page of a front, which links to the report of each of its points."""
     saved = results[0]
     _render(
@@ -77,7 +77,7 @@ def write_front_page(results: Sequence[SavedResult], path: Path) -> None:
         path,
         saved=saved,
         units={"weight": saved.units.get("mass", "")},
-        is_complete=all(result.complete for result in results),
+        is_complete=is_complete,
         front=saved.front,
         front_plot=_embed(_plot_front(saved, None)),
         point=None,
@@ -106,7 +106,9 @@ def _plot_front(saved: SavedResult, point: int | None) -> Figure:
     front: Sequence[FrontPoint] = saved.front
     figure = Figure((6, 4), layout="constrained")
     axes = figure.add_subplot(xlabel="cost", ylabel=with_unit("weight", saved.units.get("mass")))
-    axes.plot([p.cost for p in front], [p.weight for p in front], "o:", color=BLUE)
+    axes.plot(
+        [p.cost for p in front], [p.weight for p in front], "o-", c=BLUE, lw=1, ds="steps-pre"
+    )
     for number, item in enumerate(front, 1):
         axes.annotate(str(number), (item.cost, item.weight), (5, 5), textcoords="offset points")
         if number == point:
