@@ -146,7 +146,7 @@ def _run_heat(case: str) -> Heat:
 def _summarize(heats: list[Heat]) -> str:
     heavier = [f"{h.case} ({100 * h.excess:.3f} % heavier)" for h in heats if h.excess > TIE]
     large = [heat for heat in heats if heat.is_large]
-    slower = [f"{h.case} (a ratio of {h.speed_up:.2g})" for h in large if h.speed_up < FACTOR]
+    slower = [f"{h.case} (a ratio of {h.speed_up:.2f})" for h in large if h.speed_up < FACTOR]
     n_lighter = sum(heat.excess < -TIE for heat in heats)
     return (
         f"- The fast method is as light as every peer on {len(heats) - len(heavier)} of "
@@ -192,7 +192,7 @@ def _tabulate_times(heats: list[Heat]) -> str:
                 heat.case,
                 "{} / {}".format(*LIMITS[heat.case]),
                 f"{_format(close[name])} ({name})" if name else "none",
-                f"{heat.speed_up:.2g}" if name else "–",
+                f"{heat.speed_up:.2f}" if name else "–",
                 f"{heat.fast.get_time_to(target):.2f} / {'–' if first is None else f'{first:.2f}'}",
                 _format(heat.fastest),
             ]
