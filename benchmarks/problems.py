@@ -53,3 +53,12 @@ def create_braced_frame(seed: int, layout: tuple[int, int] | None = None) -> dic
         for node in grid[-1, [0, -1]]
     ]
     return frame
+
+
+def add_prices(problem: dict[str, Any]) -> dict[str, Any]:
+    """Return a problem with made-up prices per kg: titanium six times the cheaper aluminium."""
+    prices = {"AL2139": 5.0, "AL2024": 6.5, "TA6V": 30.0}
+    materials = {
+        name: data | {"price": prices[name]} for name, data in problem["materials"].items()
+    }
+    return problem | {"materials": materials}

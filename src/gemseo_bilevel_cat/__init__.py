@@ -5,8 +5,11 @@
 import gemseo  # noqa: F401
 
 from gemseo_bilevel_cat.plugin.design_space import CategoricalDesignSpace
+from gemseo_bilevel_cat.plugin.drivers.branch_and_bound import BILEVEL_BRANCH_AND_BOUND_Settings
+from gemseo_bilevel_cat.plugin.drivers.enumeration import BILEVEL_ENUMERATION_Settings
 from gemseo_bilevel_cat.plugin.drivers.fast import BILEVEL_FAST_Settings
 from gemseo_bilevel_cat.plugin.drivers.first_order import BILEVEL_FIRST_ORDER_Settings
+from gemseo_bilevel_cat.plugin.drivers.genetic import BILEVEL_GENETIC_Settings
 from gemseo_bilevel_cat.plugin.estimator import Estimate, Estimator, Optimum
 from gemseo_bilevel_cat.plugin.formulation import CategoricalBiLevel, CategoricalBiLevel_Settings
 from gemseo_bilevel_cat.plugin.pareto import ParetoFront, ParetoPoint, compute_pareto_front
@@ -19,8 +22,11 @@ from gemseo_bilevel_cat.search.ledger import Iteration, Weights
 from gemseo_bilevel_cat.search.sizing import Sizing
 
 __all__ = [
+    "BILEVEL_BRANCH_AND_BOUND_Settings",
+    "BILEVEL_ENUMERATION_Settings",
     "BILEVEL_FAST_Settings",
     "BILEVEL_FIRST_ORDER_Settings",
+    "BILEVEL_GENETIC_Settings",
     "BiLevelChoices_Settings",
     "BiLevelConvergence_Settings",
     "BiLevelWeights_Settings",

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 from gemseo_bilevel_cat.plugin.slave import Slave
-from gemseo_bilevel_cat.search.sizing import record_crash
 from gemseo_bilevel_cat.plugin.workers import WORKER_DIED, serialize
+from gemseo_bilevel_cat.search.sizing import record_crash
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence

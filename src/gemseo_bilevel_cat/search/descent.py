@@ -12,6 +12,8 @@ from gemseo_bilevel_cat.search.proposals import propose_coupled, propose_halves
 from gemseo_bilevel_cat.search.sizing import change
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from gemseo_bilevel_cat.search.choices import ChoiceSpace
     from gemseo_bilevel_cat.search.guide import Forecast, Guide
     from gemseo_bilevel_cat.search.ledger import Ledger
@@ -88,9 +90,11 @@ class Descent:
         forecast = self.guide.forecast(replace(design, values=ahead))
         if forecast.budgets or np.isnan(forecast.changes).any():
             return None
-        changes = np.where(self.space.confine(design.choices).allowed, forecast.changes, np.inf)
+        changes = self._get_open_changes(forecast)
         tolerance = self.ledger.get_tolerance(design)
         choices = next(propose_halves(design.choices, changes, tolerance), design.choices)
+        if not self.space.admits(choices):
+            return None
         sizing = self.ledger.size_again(forecast.request(choices))
         return self._accept(sizing, replace(forecast, base=design), "estimates")
 
@@ -98,7 +102,9 @@ class Descent:
         forecast = self.forecast(design)
         is_admitted = self.space.admits(design.choices)
         better = None
-        if self.space.limits or (forecast.budgets and design.is_feasible):
+        # While the best change of every element fits the limits, they couple nothing.
+        is_free = is_admitted and self.space.admits(forecast.changes.argmin(axis=1))
+        if not is_free or (forecast.budgets and design.is_feasible):
             better = self._try_coupled(forecast, n_tries if is_admitted else n_tries + 2)
         if better is None and is_admitted:
             better = self._try_together(forecast) or self._try_alone(forecast, n_tries)
@@ -122,9 +128,11 @@ class Descent:
 
     def _try_together(self, forecast: Forecast) -> Sizing | None:
         design = forecast.base
-        changes = np.where(self.space.confine(design.choices).allowed, forecast.changes, np.inf)
-        proposals = propose_halves(design.choices, changes, self.ledger.get_tolerance(design))
-        for choices in islice(proposals, 2 if self.guide.is_large else None):
+        changes = self._get_open_changes(forecast)
+        halves = propose_halves(design.choices, changes, self.ledger.get_tolerance(design))
+        for choices in islice(
+            filter(self.space.admits, halves), 2 if self.guide.is_large else None
+        ):
             sizing = self._size(forecast.request(choices), design)
             if design.is_feasible:
                 expected = design.objective + changes[np.arange(len(choices)), choices].sum()
@@ -132,6 +140,13 @@ class Descent:
             if better := self._accept(sizing, forecast, "estimates"):
                 return better
         return None
+
+    def _get_open_changes(self, forecast: Forecast) -> NDArray[np.float64]:
+        """Return the estimates of the changes that can all be made at once within the limits."""
+        changes = np.where(self.space.allowed, forecast.changes, np.inf)
+        if self.space.admits(changes.argmin(axis=1)):
+            return changes
+        return np.where(self.space.confine(forecast.base.choices).allowed, changes, np.inf)
 
     def _try_alone(self, forecast: Forecast, count: int) -> Sizing | None:
         """Size the most promising single changes."""

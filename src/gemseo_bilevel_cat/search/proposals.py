@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     Array = NDArray[np.float64]
     Indices = NDArray[np.intp]
 
-MAX_CANDIDATES = 1000
+MAX_CANDIDATES = 300
 """About how many changes the mixed-integer program may weigh."""
 
 BUDGET_DOUBT = 0.05
@@ -73,7 +73,7 @@ def _shortlist(space: ChoiceSpace, forecast: Forecast, costs: Array) -> Indices:
     is_listed = np.isfinite(costs)
     for limit in space.limits:
         rows = costs[limit.elements, : len(limit.kinds)]
-        count = max(limit.maximum, MAX_CANDIDATES // len(rows))
+        count = max(limit.maximum + 2 * (len(rows) <= MAX_CANDIDATES), MAX_CANDIDATES // len(rows))
         kinds = rank_kinds(limit, rows, count)
         is_listed[limit.elements, : len(limit.kinds)] &= np.isin(limit.kinds, kinds)
     # Among catalogs that the limits do not tell apart, only the best trade-offs matter.
