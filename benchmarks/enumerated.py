@@ -28,6 +28,15 @@ def compare(problem: dict[str, Any]) -> list[object]:
     """Return one row of the table."""
     enumerated = solve(problem, "BILEVEL_ENUMERATION")
     designs = [sizing for sizing in enumerated.result.sizings if sizing.is_feasible]
+    costs: dict[bytes, float] = {}
+    for sizing in solve(problem, "BILEVEL_ENUMERATION", {"objective": "cost"}).result.sizings:
+        key = sizing.choices.tobytes()
+        costs[key] = min(costs.get(key, np.inf), sizing.objective)
+
+    def find_lightest(budget: float, found: float) -> float:
+        affordable = [design for design in designs if costs[design.choices.tobytes()] <= budget]
+        return size_under_budget(problem, affordable, budget, 1.01 * found)
+
     distinct = [
         solve(problem, "BILEVEL_FAST", {"max_catalogs": k}).weight
         / min(design.objective for design in designs if len(set(design.choices)) <= k)
@@ -37,27 +46,26 @@ def compare(problem: dict[str, Any]) -> list[object]:
     front = compute_pareto_front(create_truss_scenario(truss), "cost", n_points=6).points
     along = [
         verify(problem, get_design(truss, point.result))
-        / find_lightest(problem, designs, point.output * (1 + 1e-6), point.objective)
+        / find_lightest(point.output * (1 + 1e-6), point.objective)
         for point in front
     ]
     budgets = []
     for budget in np.linspace(front[-1].output, front[0].output, 5)[1:-1]:
         weight = solve(problem, "BILEVEL_FAST", {"budget": budget}).weight
-        budgets.append(weight / find_lightest(problem, designs, budget, weight))
+        budgets.append(weight / find_lightest(budget, weight))
     excesses = [f"{100 * (max(ratios) - 1):+.3f} %" for ratios in (distinct, budgets, along)]
     count = len({design.choices.tobytes() for design in enumerated.result.sizings})
     return [f"{truss.name}, {len(truss.bar_names)} bars", count, *excesses, len(front)]
 
 
-def find_lightest(
-    problem: dict[str, Any], designs: list[Sizing], budget: float, near: float
+def size_under_budget(
+    problem: dict[str, Any], designs: list[Sizing], budget: float, lightest: float
 ) -> float:
-    """Return the least weight under a budget.
+    """Return the least weight under a budget, if it is below a given one.
 
     A budget can only add weight, so only the choices that are light enough without it are sized.
     """
     slave = create_truss_scenario(build_truss(problem), budget=budget).formulation.slave
-    lightest = near * 1.01
     for design in sorted(designs, key=lambda design: design.objective):
         if design.objective >= lightest:
             break

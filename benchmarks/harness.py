@@ -75,3 +75,21 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str
     """Return a Markdown table whose columns after the first are aligned right."""
     lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def compare_to_expected(names: Iterable[str]) -> str:
+    """Return the table of the fast method's weights and costs on reference cases."""
+    rows = []
+    for name in names:
+        solved = solve(name, "BILEVEL_FAST")
+        result, excess = solved.result, 100 * (solved.weight / EXPECTED[name] - 1)
+        weights = [EXPECTED[name], f"{solved.weight:.6g}", f"{round(excess, 3) + 0.0:+.3f} %"]
+        rows.append([name, *weights, result.n_sizings, result.n_analyses, f"{result.seconds:.1f}"])
+    header = ["Case", "Best known", "Fast", "Difference", "Sizings", "Analyses", "Seconds"]
+    return format_table(header, rows)
+
+
+def solve_thrice(problem: str | dict[str, Any], **scenario_settings: Any) -> Solved:
+    """Return the run of median duration out of three identical ones of the fast method."""
+    runs = [solve(problem, "BILEVEL_FAST", scenario_settings) for _ in range(3)]
+    return sorted(runs, key=lambda run: run.result.seconds)[1]

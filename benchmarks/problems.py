@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def create_braced_frame(seed: int, layout: tuple[int, int] | None = None) -> dic
         for (i, j), node in np.ndenumerate(grid)
     }
     pairs = []
-    for left, right in zip(grid, grid[1:], strict=False):
+    for left, right in pairwise(grid):
         pairs += zip(left, right, strict=True)
         for j in range(storeys):
             pairs += [(right[j], right[j + 1]), (left[j], right[j + 1]), (left[j + 1], right[j])]

@@ -166,7 +166,13 @@ class Slave:
             return size_mixtures(self, request)
         sizing = self._try(request, request.start)
         lower, upper = self.variables.get_bounds(request.choices, request.releases_sizes)
-        if not sizing.is_feasible and request.start is not None and (lower < upper).any():
+        # No start makes dear catalogs cheap.
+        is_over_budget = any(
+            c.is_budget and c.name in sizing.outputs and sizing.outputs[c.name][0] > 0.01
+            for c in self.definition.constraints
+        )
+        can_differ = request.start is not None and (lower < upper).any() and not is_over_budget
+        if not sizing.is_feasible and can_differ:
             sizing = min(sizing, self._try(request, None), key=lambda tried: tried.rank)
         return replace(sizing, analyses=self.physics.analyses)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gemseo_bilevel_cat.search.guide import BUDGET_DOUBT
 from gemseo_bilevel_cat.search.proposals import propose_coupled, propose_halves
 from gemseo_bilevel_cat.search.sizing import change
 
@@ -23,7 +24,7 @@ BATCH_SIZE = 4
 """The single changes sized at once. It is fixed, so that the workers do not alter the result."""
 
 DOUBT = 0.01
-"""A change is worth a sizing until its estimate is this share of the objective on the wrong side."""
+"""The estimated loss, over the objective, up to which a change is worth a sizing."""
 
 LARGE_STALL = 6e-4
 """The relative gain over three steps at which the descent of a large problem ends."""
@@ -105,7 +106,7 @@ class Descent:
         # While the best change of every element fits the limits, they couple nothing.
         is_free = is_admitted and self.space.admits(forecast.changes.argmin(axis=1))
         if not is_free or (forecast.budgets and design.is_feasible):
-            better = self._try_coupled(forecast, n_tries if is_admitted else n_tries + 2)
+            better = self._try_coupled(forecast, n_tries if is_admitted else n_tries + 4)
         if better is None and is_admitted:
             better = self._try_together(forecast) or self._try_alone(forecast, n_tries)
         return better
@@ -114,9 +115,11 @@ class Descent:
         design = forecast.base
         is_admitted = self.space.admits(design.choices)
         ceiling = DOUBT * abs(design.objective) if n_tries else -self.ledger.get_tolerance(design)
-        proposals = propose_coupled(self.space, forecast, ceiling if is_admitted else np.inf)
+        proposals = propose_coupled(
+            self.ledger, self.space, forecast, ceiling if is_admitted else np.inf
+        )
         sizings = []
-        for choices in islice(proposals, n_tries + (2 if forecast.budgets else 1)):
+        for choices in islice(proposals, n_tries // 2 + (4 if forecast.budgets else 1)):
             sizings += self.ledger.size([forecast.request(choices)])
             if is_admitted and (better := self._accept(sizings[-1], forecast, "coupled changes")):
                 return better
@@ -131,7 +134,8 @@ class Descent:
         changes = self._get_open_changes(forecast)
         halves = propose_halves(design.choices, changes, self.ledger.get_tolerance(design))
         for choices in islice(
-            filter(self.space.admits, halves), 2 if self.guide.is_large else None
+            (c for c in halves if self.space.admits(c) and forecast.may_afford(c)),
+            2 if self.guide.is_large else None,
         ):
             sizing = self._size(forecast.request(choices), design)
             if design.is_feasible:
@@ -154,6 +158,13 @@ class Descent:
         changes = forecast.changes
         is_tie = abs(changes) <= 1e-3 * self.ledger.get_tolerance(design)
         is_worth = self.space.get_single_changes(design.choices) & ~is_tie
+        for budget in forecast.budgets if design.is_feasible else ():
+            is_worth &= budget.excess + budget.changes <= BUDGET_DOUBT
+        # Catalogs that tie for an element, such as profiles in tension, need one sizing at most.
+        order = np.argsort(changes, axis=1, kind="stable")
+        ranked = np.take_along_axis(np.where(is_worth, changes, np.nan), order, axis=1)
+        elements, ranks = np.nonzero(ranked[:, 1:] == ranked[:, :-1])
+        is_worth[elements, order[elements, ranks + 1]] = False
         is_worth &= changes < (DOUBT * abs(design.objective) if design.is_feasible else np.inf)
         entries = np.argwhere(is_worth)[np.argsort(changes[is_worth], kind="stable")[:count]]
         for first in range(0, len(entries), BATCH_SIZE):

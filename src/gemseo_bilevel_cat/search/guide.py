@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
     Array = NDArray[np.float64]
 
+BUDGET_DOUBT = 0.05
+"""How far over a budget an estimate may go and still deserve a sizing."""
+
 
 @dataclass(frozen=True, eq=False)
 class Budget:
@@ -46,6 +49,13 @@ class Forecast:
     """Components of the continuous variables, one per element, and their best values by catalog."""
 
     budgets: Sequence[Budget] = ()
+
+    def may_afford(self, choices: NDArray[np.intp]) -> bool:
+        """Return whether other choices may keep to the budgets, or come closer to them."""
+        entries = np.arange(len(choices)), choices
+        return not self.base.is_feasible or all(
+            budget.excess + budget.changes[entries].sum() <= BUDGET_DOUBT for budget in self.budgets
+        )
 
     def request(self, choices: NDArray[np.intp]) -> Request:
         """Return the sizing of other choices, started where their optimum is expected."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gemseo_bilevel_cat.search.guide import BUDGET_DOUBT
 from gemseo_bilevel_cat.search.selection import Selection
 from gemseo_bilevel_cat.search.sizing import change
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
     from gemseo_bilevel_cat.search.choices import ChoiceSpace, DistinctLimit
     from gemseo_bilevel_cat.search.guide import Forecast
+    from gemseo_bilevel_cat.search.ledger import Ledger
 
     Array = NDArray[np.float64]
     Indices = NDArray[np.intp]
@@ -23,8 +25,8 @@ if TYPE_CHECKING:
 MAX_CANDIDATES = 300
 """About how many changes the mixed-integer program may weigh."""
 
-BUDGET_DOUBT = 0.05
-"""How far over a budget an estimate may go and still deserve a sizing."""
+OVERSPENDING_PRICE = 2.0
+"""What an estimate of one percent over a budget weighs, in percent of the objective."""
 
 
 def propose_halves(choices: Indices, changes: Array, tolerance: float) -> Iterator[Indices]:
@@ -38,8 +40,13 @@ def propose_halves(choices: Indices, changes: Array, tolerance: float) -> Iterat
         elements = elements[: len(elements) // 2]
 
 
-def propose_coupled(space: ChoiceSpace, forecast: Forecast, ceiling: float) -> Iterator[Indices]:
-    """Yield choices within the limits and budgets, from the best estimate to a ceiling on it."""
+def propose_coupled(
+    ledger: Ledger, space: ChoiceSpace, forecast: Forecast, ceiling: float
+) -> Iterator[Indices]:
+    """Yield choices within the limits and budgets, from the best estimate to a ceiling on it.
+
+    A proposal that the caller has sized and found over budget makes the next ones more careful.
+    """
     design = forecast.base
     scale = abs(design.objective) or 1.0
     # The estimates charge for the budgets at their multipliers; here the budgets are rows.
@@ -50,21 +57,30 @@ def propose_coupled(space: ChoiceSpace, forecast: Forecast, ceiling: float) -> I
     # Changes that tie would make the solver list the same design over and over.
     prices = costs[tuple(candidates.T)] / scale + 1e-7
     selection = Selection(space, design.choices, candidates, prices)
+    rows = []
     for budget in forecast.budgets:
-        rate = max(1.2 * budget.multiplier / scale, 0.1)
-        over = selection.add_variables(rate, 0.0, BUDGET_DOUBT).start
-        effects = budget.changes[tuple(candidates.T)]
-        selection.add_rows(-budget.excess, (effects[None], 0), (-np.ones((1, 1)), over))
+        rate = max(1.2 * budget.multiplier / scale, OVERSPENDING_PRICE)
+        over = -np.ones((1, 1)), selection.add_variables(rate, 0.0, BUDGET_DOUBT).start
+        rows.append((budget.excess, budget.changes[tuple(candidates.T)], over))
+        selection.add_rows(-budget.excess, (rows[-1][1][None], 0), over)
     selection.exclude([design.choices])
     while solution := selection.solve():
-        choices, values = solution
-        if prices @ values[: len(prices)] * scale > ceiling:
+        choices, made = solution[0], solution[1][: len(prices)] > 0.5
+        if prices[made].sum() * scale > ceiling:
             return
         yield choices
-        if forecast.budgets:
-            selection.exclude([choices])
-        else:
+        if not rows:
             selection.exclude_kinds(choices)
+            continue
+        selection.exclude([choices])
+        sizing = ledger.find(choices)
+        if sizing is not None and not sizing.is_feasible and made.sum() > 2:
+            for excess, effects, over in rows:
+                # An infeasible sizing shares the shortfall between the budget and the rest.
+                error = 2 * min(sizing.violation, 1.0) - excess - effects[made].sum()
+                sizes = abs(effects) + abs(prices)
+                effects += sizes * np.clip(error / sizes[made].sum(), 0.0, 0.5)
+                selection.add_rows(-excess, (effects[None], 0), over)
 
 
 def _shortlist(space: ChoiceSpace, forecast: Forecast, costs: Array) -> Indices:
@@ -77,10 +93,10 @@ def _shortlist(space: ChoiceSpace, forecast: Forecast, costs: Array) -> Indices:
         kinds = rank_kinds(limit, rows, count)
         is_listed[limit.elements, : len(limit.kinds)] &= np.isin(limit.kinds, kinds)
     # Among catalogs that the limits do not tell apart, only the best trade-offs matter.
-    classes = np.zeros((len(space.limits) + 1, costs.shape[1]), np.intp)
-    for row, limit in zip(classes, space.limits, strict=False):
+    kinds_by_limit = np.zeros((len(space.limits) + 1, costs.shape[1]), np.intp)
+    for row, limit in zip(kinds_by_limit, space.limits, strict=False):
         row[: len(limit.kinds)] = limit.kinds
-    classes = np.unique(classes, axis=1, return_inverse=True)[1].ravel()
+    classes = np.unique(kinds_by_limit, axis=1, return_inverse=True)[1].ravel()
     scores = [costs]
     for budget in forecast.budgets:
         scores += [costs + rate * budget.changes for rate in (0.03, 0.1, 0.3, 1.0, 3.0, 100.0)]

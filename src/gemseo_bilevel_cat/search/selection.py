@@ -66,7 +66,7 @@ class Selection:
         return range(first, self._size)
 
     def add_rows(self, maximum: ArrayLike, *terms: tuple[Array | sparse.sparray, int]) -> None:
-        """Require a sum of matrices, each applied to the variables from a position on, ≤ maximum."""
+        """Bound a sum of matrices, each applied to the variables from a position on."""
         blocks = [(sparse.coo_array(matrix), first) for matrix, first in terms]
         data = np.concatenate([block.data for block, _ in blocks])
         rows = np.concatenate([block.row for block, _ in blocks])

@@ -110,7 +110,7 @@ class StockSearch:
             return cheapest
         base = replace(relaxed, request=Request(cheapest))
         changes = prices - prices.min(axis=1, keepdims=True)
-        return next(propose_coupled(space, Forecast(base, changes), np.inf), cheapest)
+        return next(propose_coupled(self._ledger, space, Forecast(base, changes), np.inf), cheapest)
 
     def _walk(self, best: Sizing, patience: int) -> Sizing:
         """Analyse the unseen design that the models like best, and learn from it.
