@@ -59,6 +59,7 @@ class SlaveGuide:
         if analysis := self._analyse(design):
             if self._estimator is None:
                 estimate = estimate_from_jacobians(analysis, allowed)
+                self._ledger.analyses += self._slave.physics.analyses - 1
             else:
                 estimate = self._check(self._estimator.estimate(analysis.get_optimum()))
             for name, row in analysis.budget_rows.items():

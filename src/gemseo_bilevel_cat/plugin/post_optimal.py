@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from gemseo_bilevel_cat.plugin.slave import Slave
+    from gemseo_bilevel_cat.plugin.sqp.program import Point
     from gemseo_bilevel_cat.search.sizing import Sizing
 
     Array = NDArray[np.float64]
@@ -43,7 +44,7 @@ class Column:
     """The derivatives with respect to it or its logarithm, shaped (functions, its elements)."""
 
     steps: Array
-    """Its changes or those of its logarithm, shaped (its elements, its catalogs); NaN if unknown."""
+    """The changes in it or its logarithm, shaped (its elements, its catalogs); NaN if unknown."""
 
     is_logarithmic: bool
 
@@ -110,6 +111,16 @@ class PostOptimal:
                     weights[name] = weights.get(name, 0.0) + function.factor * values[part]
         return Optimum(slave.physics.execute(x), weights)
 
+    def analyse(self, choices: NDArray[np.intp], z: Array) -> Point | None:
+        """Return the functions for other choices and variables, unless the disciplines fail."""
+        self.slave.physics.set_parameters(self.slave.variables.look_up(choices))
+        try:
+            point = self.program.evaluate(z)
+        except Exception:  # As in a sizing: the change is then not worth one.
+            self.slave.physics.recover()
+            return None
+        return point if np.isfinite(point.objective + point.constraints.sum()) else None
+
     def differentiate_rows(self, rows: Rows) -> list[Column] | None:
         """Return how the objective, then some sorted rows of the constraints, see the columns."""
         selection = [(self.slave.objective, np.zeros(1, np.intp)), *self.program.split(rows)]
@@ -147,7 +158,7 @@ class PostOptimal:
 
 
 def create_column(elements: slice, slopes: Array, values: Array, table: Array) -> Column:
-    """Return the response to a column from its plain derivatives, in logarithms if it is positive."""
+    """Return the response to a column from its derivatives, in logarithms if it is positive."""
     is_logarithmic = bool((table[~np.isnan(table)] > 0).all() and (values > 0).all())
     with np.errstate(invalid="ignore", divide="ignore"):
         steps = np.log(table / values[:, None]) if is_logarithmic else table - values[:, None]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gemseo_bilevel_cat.search.ledger import Ledger
     from gemseo_bilevel_cat.search.sizing import Sizing
 
-SAME_OPTIMUM = 5e-5
+SAME_OPTIMUM = 2e-4
 """The relative difference of objective below which two descents found the same optimum."""
 
 PROMISING = 0.005
@@ -50,8 +50,10 @@ class FastSearch:
         ledger = self._ledger
         self._explore(Request(start), is_first=True)
         most_sizings = len(ledger.sizings) + 50 * self._breadth
-        # A sizing among fixed sizes is one analysis, so there the relaxations are the cost.
-        most_analyses = 250 * self._effort if self._guide.has_fixed_sizes else np.inf
+        # Estimates may take analyses too, and among fixed sizes a sizing is a single one.
+        most_analyses = ledger.analyses + 750 * self._breadth
+        if self._guide.has_fixed_sizes:
+            most_analyses = 250 * self._effort
         idle = 0
         for request in self._generate_starts():
             patience = self._breadth * (3 + 3 * min(len(self._optima) - 1, 3))
