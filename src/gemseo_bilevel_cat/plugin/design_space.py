@@ -158,6 +158,29 @@ class CategoricalDesignSpace(DesignSpace):
         if current_name in self.categorical_variables:
             self.categorical_variables[new_name] = self.categorical_variables.pop(current_name)
 
+    def extend(self, other: DesignSpace) -> None:
+        super().extend(other)
+        self.categorical_variables.update(getattr(other, "categorical_variables", {}))
+
+    def _add_variable_from(self, space: DesignSpace, name: str) -> None:
+        super()._add_variable_from(space, name)
+        if isinstance(space, CategoricalDesignSpace) and name in space.categorical_variables:
+            self.categorical_variables[name] = space.categorical_variables[name]
+
+    def filter_dimensions(self, name: str, dimensions: Sequence[int]) -> DesignSpace:
+        # GEMSEO 6.3 reads the name as a list of letters when the variable has a value.
+        value = self._current_value.pop(name, None)
+        try:
+            super().filter_dimensions(name, dimensions)
+            value = None if value is None else value[list(dimensions)]
+        finally:
+            if value is not None:
+                self.set_current_variable(name, value)
+        if variable := self.categorical_variables.get(name):
+            allowed = variable.allowed[list(dimensions)]
+            self.categorical_variables[name] = replace(variable, allowed=allowed)
+        return self
+
     def _add(
         self,
         name: str,
@@ -186,7 +209,8 @@ class CategoricalDesignSpace(DesignSpace):
                 raise ValueError(msg)
             positions = _locate(name, labels, values)
         for element in np.flatnonzero(~mask[np.arange(size), positions]):
-            msg = f"{name}[{element}] starts from {labels[positions[element]]!r}, which it may not take."
+            label = labels.tolist()[positions[element]]
+            msg = f"{name}[{element}] starts from {label!r}, which it may not take."
             raise ValueError(msg)
         self.add_variable(
             name, size, self.DesignVariableType.INTEGER, 0, len(labels) - 1, positions
@@ -199,7 +223,10 @@ def _build_mask(name: str, labels: pd.Index, size: int, allowed: Any) -> NDArray
     if allowed is None:
         return mask
     is_mask = isinstance(allowed, np.ndarray) and allowed.dtype == bool
-    if len(allowed) != size or (is_mask and allowed.shape != mask.shape):
+    if is_mask and allowed.shape != mask.shape:
+        msg = f"'allowed' of {name!r} must be shaped {mask.shape}; it is shaped {allowed.shape}."
+        raise ValueError(msg)
+    if len(allowed) != size:
         msg = f"'allowed' needs one entry for each of the {size} elements of {name!r}."
         raise ValueError(msg)
     if is_mask:
@@ -208,9 +235,7 @@ def _build_mask(name: str, labels: pd.Index, size: int, allowed: Any) -> NDArray
         for row, entry in zip(mask, allowed, strict=True):
             if entry is not None:
                 row[:] = False
-                row[_locate(name, labels, [entry] if isinstance(entry, str) else list(entry))] = (
-                    True
-                )
+                row[_locate(name, labels, [entry] if np.isscalar(entry) else list(entry))] = True
     for element in np.flatnonzero(~mask.any(axis=1)):
         msg = f"{name}[{element}] is allowed no category; allow it at least one."
         raise ValueError(msg)

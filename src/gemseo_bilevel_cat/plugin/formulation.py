@@ -81,6 +81,7 @@ class CategoricalBiLevel(BaseMDOFormulation[CategoricalBiLevel_Settings]):
         if len(names) != 1:
             msg = "CategoricalBiLevel takes one objective; compute_pareto_front trades two."
             raise ValueError(msg)
+        _check_outputs(disciplines, names)
         inputs = {name for discipline in disciplines for name in discipline.io.input_grammar}
         variables = Variables(design_space, inputs)
         self._definition = SlaveDefinition(
@@ -90,9 +91,14 @@ class CategoricalBiLevel(BaseMDOFormulation[CategoricalBiLevel_Settings]):
         super().__init__(
             disciplines, names[0], master_space, settings_model, minimize_objective, **settings
         )
+        problem = self.optimization_problem
+        # GEMSEO learns this by evaluating, and reads a history without it as multi-objective.
+        problem.objective.dim = 1
         self._mirror_constraints()
         for name in variables.components:
-            self._observe(name)
+            # Under IDF, the objective may be a coupling and so a variable as well.
+            if name not in problem.function_names:
+                self._observe(name)
 
     def _init_before_design_space_and_objective(self) -> Discipline:
         settings = self._settings
@@ -172,22 +178,21 @@ class CategoricalBiLevel(BaseMDOFormulation[CategoricalBiLevel_Settings]):
         discipline: Discipline | None = None,
     ) -> None:
         names = _as_names(output_names)
-        self._check_outputs(names)
+        _check_outputs(self.disciplines, names)
         name = observable_name or "_".join(names)
         if name not in self.optimization_problem.function_names:
             self.update_slave(observables={**self._definition.observables, name: names})
             self._observe(name)
 
-    def _check_outputs(self, names: Sequence[str]) -> None:
-        outputs = {name for discipline in self.disciplines for name in discipline.io.output_grammar}
-        for name in set(names) - outputs:
-            msg = f"No discipline computes {name!r}; their outputs are {sorted(outputs)}."
-            raise ValueError(msg)
-
     def constrain(self, constraint: Constraint) -> None:
         """Add a constraint in the form that the slave keeps; not part of the public interface."""
-        self._check_outputs(constraint.output_names)
-        self.update_slave(constraints=(*self._definition.constraints, constraint))
+        _check_outputs(self.disciplines, constraint.output_names)
+        earlier = self._definition.constraints
+        name = self.update_slave(constraints=(*earlier, constraint)).constraints[-1].name
+        if name in self.optimization_problem.function_names:
+            self.update_slave(constraints=earlier)
+            msg = f"The name {name!r} is taken; give the constraint another with constraint_name."
+            raise ValueError(msg)
         self._mirror_constraints()
 
     def _mirror_constraints(self) -> None:
@@ -203,6 +208,13 @@ class CategoricalBiLevel(BaseMDOFormulation[CategoricalBiLevel_Settings]):
 
     def _create_function(self, name: str) -> MDOFunction:
         return FunctionFromDiscipline([name], self, self._top_level, is_differentiable=False)
+
+
+def _check_outputs(disciplines: Sequence[Discipline], names: Sequence[str]) -> None:
+    outputs = {name for discipline in disciplines for name in discipline.io.output_grammar}
+    for name in set(names) - outputs:
+        msg = f"No discipline computes {name!r}; their outputs are {sorted(outputs)}."
+        raise ValueError(msg)
 
 
 def _as_names(names: str | Sequence[str]) -> tuple[str, ...]:

@@ -155,11 +155,12 @@ def summarize(sizing: Sizing, slave: Slave) -> dict[str, Any]:
     """Return the values of the master's functions for a sizing."""
     values = sizing.values if len(sizing.values) else slave.variables.get_start()
     return {
-        slave.objective.name: 0.0 if sizing.has_crashed else sizing.objective,
-        CRASHED: np.array([float(sizing.has_crashed)]),
-        **{function.name: np.zeros(1) for function in slave.constraints},
+        # Under IDF a variable may have the name of a function, which then prevails.
         **slave.variables.split(values),
+        **{function.name: np.zeros(1) for function in slave.constraints},
         **sizing.outputs,
+        CRASHED: np.array([float(sizing.has_crashed)]),
+        slave.objective.name: 0.0 if sizing.has_crashed else sizing.objective,
     }
 
 

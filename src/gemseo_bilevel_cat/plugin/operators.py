@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable, Iterator, Sequence
 
     from numpy.typing import NDArray
 
@@ -18,6 +20,23 @@ if TYPE_CHECKING:
 
 BLOCK_SIZE = 256
 """The number of rows or columns of an operator that are formed at once."""
+
+_asked: ContextVar[object] = ContextVar("asked", default=None)
+
+
+@contextmanager
+def accepting_operators(discipline: object) -> Iterator[None]:
+    """Tell a discipline that its Jacobians may be operators, which GEMSEO's drivers refuse."""
+    token = _asked.set(discipline)
+    try:
+        yield
+    finally:
+        _asked.reset(token)
+
+
+def may_give_operators(discipline: object) -> bool:
+    """Return whether what is linearizing a discipline accepts operators."""
+    return _asked.get() is discipline
 
 
 class Operator(LinearOperator):

@@ -103,7 +103,8 @@ class Physics:
         if key not in self._blocks:
             self._blocks[key] = self._linearize(input_names)
         pending = dict(seeds)
-        derivatives = pending if self._is_chain else {n: s for n, s in seeds.items() if n in key}
+        # Outside a chain, an output named like a design variable is a coupling, not that variable.
+        derivatives = pending if self._is_chain else {}
         for blocks in reversed(self._blocks[key]):
             reached = [(pending.pop(name), blocks[name]) for name in blocks if name in pending]
             for seed, row in reached:
@@ -120,7 +121,8 @@ class Physics:
             inputs.append([name for name in step.io.input_grammar if name in varying])
             if inputs[-1] and self._is_chain:
                 varying.update(step.io.output_grammar)
-        needed, jacobians = set(self.output_names), []
+        needed = set(self.output_names)
+        jacobians: list[Mapping[str, Mapping[str, Any]]] = []
         for step, names, data in reversed(
             list(zip(self._steps, inputs, self._step_inputs, strict=True))
         ):
@@ -131,7 +133,8 @@ class Physics:
                 # GEMSEO can only add to these lists, and would then compute all of them for ever.
                 step._differentiated_input_names = names
                 step._differentiated_output_names = outputs
-                jacobian = step.linearize(data, execute=not self._is_chain)
+                with operators.accepting_operators(step):
+                    jacobian = step.linearize(data, execute=not self._is_chain)
                 jacobians.append({o: {name: jacobian[o][name] for name in names} for o in outputs})
         return jacobians[::-1]
 
@@ -250,6 +253,19 @@ def differentiate_rows(
             for name, part in physics.components.items()
         ]
     )
+
+
+@contextmanager
+def ignoring_linearity(disciplines: Iterable[Discipline]) -> Iterator[None]:
+    """Keep GEMSEO from freezing linear functions, whose coefficients change with the catalogs."""
+    saved = [(d.io, d.io._IO__linear_relationships) for d in _walk(disciplines)]
+    for io, _ in saved:
+        io._IO__linear_relationships = ()
+    try:
+        yield
+    finally:
+        for io, relationships in saved:
+            io._IO__linear_relationships = relationships
 
 
 def set_defaults(disciplines: Iterable[Discipline], data: Mapping[str, Any]) -> None:

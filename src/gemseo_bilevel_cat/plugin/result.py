@@ -101,7 +101,11 @@ class CategoricalResult(ScenarioResult):
             name: value for name, value in best.outputs.items() if name in observables
         }
         self.constraints = run.constraints
-        active = {name: np.flatnonzero(v > ACTIVE).tolist() for name, v in run.constraints.items()}
+        equalities = {function.name for function in slave.constraints if function.f_type == "eq"}
+        active = {
+            name: np.flatnonzero((values > ACTIVE) | (name in equalities)).tolist()
+            for name, values in run.constraints.items()
+        }
         self.active_constraints = {name: rows for name, rows in active.items() if rows}
         self.message, self.is_complete = self.optimization_result.message or "", run.is_complete
         self.iterations, self.sizings, self.weights = run.iterations, run.sizings, run.weights
@@ -130,13 +134,21 @@ class CategoricalResult(ScenarioResult):
             name: The categorical variable; by default the first.
 
         Raises:
-            ValueError: If that iteration has no W.
+            ValueError: If that iteration has no W, or the variable is unknown.
         """
-        weights = self.weights if iteration is None else self.iterations[iteration].weights
+        kept = [i.number for i in self.iterations if i.weights is not None]
+        weights = self.weights if iteration is None else None
+        if iteration is not None and -len(self.iterations) <= iteration < len(self.iterations):
+            weights = self.iterations[iteration].weights
         if weights is None:
-            msg = f"Iteration {iteration} has no W."
+            subject = "The result" if iteration is None else f"Iteration {iteration}"
+            msg = f"{subject} has no W; the iterations that have one are {kept}."
             raise ValueError(msg)
-        name = name or next(iter(self._variables.categorical))
+        names = list(self._variables.categorical)
+        name = name or names[0]
+        if name not in names:
+            msg = f"{name!r} is not a categorical variable; choose from {names}."
+            raise ValueError(msg)
         labels = self._variables.categorical[name].labels
         values = weights.values[self._variables.elements[name], : len(labels)]
         return pd.DataFrame(self._sign * values, columns=labels).rename_axis(name)

@@ -164,11 +164,19 @@ def analyse(truss: Truss, choices: ArrayLike, areas: ArrayLike) -> Response:
     """
     choices, areas = np.asarray(choices), np.asarray(areas, float)
     n_elements = len(truss.element_names)
-    if choices.shape != (n_elements,) or areas.shape != (n_elements,) or not (areas > 0).all():
+    is_positive = ((areas > 0) & (areas < np.inf)).all()
+    if choices.shape != (n_elements,) or areas.shape != (n_elements,) or not is_positive:
         msg = f"Give one catalog and one positive area for each of the {n_elements} elements."
         raise ValueError(msg)
     table = truss.catalogs.select_dtypes("number")
-    rows = table.iloc[choices] if choices.dtype.kind in "iu" else table.loc[choices]
+    positions = choices if choices.dtype.kind in "iu" else table.index.get_indexer(choices)
+    for element in np.flatnonzero((positions < 0) | (positions >= len(table))):
+        msg = (
+            f"The choice {choices.tolist()[element]!r} of element {truss.element_names[element]!r} "
+            f"is not a catalog; give a label, or a position from 0 to {len(table) - 1}."
+        )
+        raise ValueError(msg)
+    rows = table.iloc[positions]
     inputs = {name: rows[name].to_numpy(float) for name in rows} | {"area": areas}
     state = Equilibrium(Structure(truss), areas, inputs["young_modulus"], inputs["density"])
     stresses = state.axial_forces / areas[truss.bar_elements]

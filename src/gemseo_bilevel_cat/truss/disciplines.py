@@ -12,6 +12,7 @@ import numpy as np
 from gemseo.core.discipline import Discipline
 from scipy import sparse
 
+from gemseo_bilevel_cat.plugin.operators import densify, may_give_operators
 from gemseo_bilevel_cat.truss.analysis import Equilibrium, Structure
 from gemseo_bilevel_cat.truss.limits import SIGNS, compute_allowables, compute_ratios
 from gemseo_bilevel_cat.truss.sensitivities import POWERS, AnalysisJacobian
@@ -35,6 +36,8 @@ class _TrussDiscipline(Discipline):
     default_grammar_type = Discipline.GrammarType.SIMPLE
     # Comparing and copying the data takes longer than computing it; the analysis keeps its own.
     default_cache_type = Discipline.CacheType.NONE
+
+    jac: dict[str, dict[str, Any]]
 
     def _declare(
         self, truss: Truss, input_names: Iterable[str], output_names: Iterable[str]
@@ -65,11 +68,11 @@ class TrussWeight(_TrussDiscipline):
 
     def __init__(self, truss: Truss) -> None:
         super().__init__()
-        self._lengths = np.bincount(truss.bar_elements, truss.lengths)
-        self._factors = {"weight": ("area", "density")}
+        self._lengths = np.asarray(np.bincount(truss.bar_elements, truss.lengths), float)
+        self._factors: dict[str, tuple[str, ...]] = {"weight": ("area", "density")}
         if "price" in truss.catalogs:
             self._factors["cost"] = ("area", "density", "price")
-        self._declare(truss, max(self._factors.values(), key=len), self._factors)
+        self._declare(truss, self._factors.get("cost", self._factors["weight"]), self._factors)
 
     def _run(self, input_data: Mapping[str, Array]) -> dict[str, Array]:
         return {
@@ -97,7 +100,7 @@ class TrussWeight(_TrussDiscipline):
 class TrussAnalysis(_TrussDiscipline):
     """The ``displacements`` and ``axial_forces`` from ``area``, ``young_modulus`` and ``density``.
 
-    The Jacobians of a large truss are operators.
+    In a slave, the Jacobians of a large truss are operators; elsewhere they are matrices.
     """
 
     _ATTR_NOT_TO_SERIALIZE = Discipline._ATTR_NOT_TO_SERIALIZE | {"_last", "jac"}
@@ -136,7 +139,10 @@ class TrussAnalysis(_TrussDiscipline):
         for output_name, row in self.jac.items():
             for name in input_names:
                 operator = AnalysisJacobian(state, output_name, name, data[name])
-                row[name] = operator.toarray() if is_small else operator
+                if is_small:
+                    row[name] = operator.toarray()
+                else:
+                    row[name] = operator if may_give_operators(self) else densify(operator)
 
 
 class TrussStressLimits(_TrussDiscipline):

@@ -24,6 +24,8 @@ MAX_BAND_ENTRIES = 30_000_000
 MAX_BLOCK_ENTRIES = 4_000_000
 """The size of a block of right-hand sides solved at once."""
 
+SINGULAR = "The stiffness matrix is singular: check that areas and moduli are positive."
+
 
 class Stiffness:
     """The pattern of K = Bᵀ diag(k) B, renumbered to a narrow band.
@@ -62,7 +64,10 @@ class Factorization:
         self._stiffness = stiffness
         if not stiffness.is_banded:
             matrix = stiffness.equilibrium * axial_stiffnesses @ stiffness.compatibility
-            self._lu = splu(sparse.csc_array(matrix))
+            try:
+                self._lu = splu(sparse.csc_array(matrix))
+            except RuntimeError as error:
+                raise np.linalg.LinAlgError(SINGULAR) from error
             return
         band = np.bincount(
             stiffness.slots,
@@ -71,8 +76,7 @@ class Factorization:
         ).reshape(stiffness.size, stiffness.bandwidth + 1)
         self._band, info = dpbtrf(band.T, lower=1, overwrite_ab=1)
         if info:
-            msg = "The stiffness matrix is singular: check that areas and moduli are positive."
-            raise np.linalg.LinAlgError(msg)
+            raise np.linalg.LinAlgError(SINGULAR)
 
     def solve(self, loads: Array) -> Array:
         """Return K⁻¹·loads, for loads shaped (unknowns, columns)."""
@@ -89,7 +93,8 @@ class Factorization:
             return self.compute_compliances(stiffness.equilibrium)
         terms = self._invert_band().ravel()[stiffness.slots]
         terms *= stiffness.products * stiffness.multiplicities
-        return np.bincount(stiffness.bars, terms, stiffness.compatibility.shape[0])
+        n_bars = stiffness.compatibility.shape[0]
+        return np.asarray(np.bincount(stiffness.bars, terms, n_bars), float)
 
     def compute_compliances(self, loads: sparse.sparray) -> Array:
         """Return fᵀK⁻¹f for each column f of a sparse matrix, a block at a time."""

@@ -78,7 +78,7 @@ class BaseMasterDriver(BaseOptimizationLibrary[SettingsT]):
         """
 
     def _check_problem(self, slave: Slave) -> None:
-        """Raise a ``ValueError`` if the method cannot solve the problem, before it writes anything."""
+        """Raise a ``ValueError`` if the method cannot solve the problem; nothing is written yet."""
         if slave.variables.create_choice_space().limits and not self._HONOURS_LIMITS:
             msg = (
                 f"{self.algo_name} cannot honour a limit on distinct catalogs; "
