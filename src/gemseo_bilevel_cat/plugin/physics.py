@@ -59,6 +59,9 @@ class Physics:
             # An MDA scales its residuals by those of the first run that it ever did.
             if hasattr(discipline, "_scaling_data"):
                 discipline._scaling_data = None
+                # With a warm start, it would begin from the couplings of another sizing.
+                if discipline.settings.warm_start and discipline.cache is not None:
+                    discipline.cache.clear()
 
     def set_parameters(self, parameters: Mapping[str, Any]) -> None:
         """Set the inputs that are not in the design vector."""
@@ -130,10 +133,11 @@ class Physics:
             if names and outputs:
                 if self._is_chain:
                     needed.update(names)
-                # GEMSEO can only add to these lists, and would then compute all of them for ever.
-                step._differentiated_input_names = names
-                step._differentiated_output_names = outputs
-                with operators.accepting_operators(step):
+                with (
+                    _asking_only(step, names, outputs),
+                    _differencing_at(step, data),
+                    operators.accepting_operators(step),
+                ):
                     jacobian = step.linearize(data, execute=not self._is_chain)
                 jacobians.append({o: {name: jacobian[o][name] for name in names} for o in outputs})
         return jacobians[::-1]
@@ -266,6 +270,38 @@ def ignoring_linearity(disciplines: Iterable[Discipline]) -> Iterator[None]:
     finally:
         for io, relationships in saved:
             io._IO__linear_relationships = relationships
+
+
+@contextmanager
+def _asking_only(step: Discipline, inputs: list[str], outputs: list[str]) -> Iterator[None]:
+    """Narrow what a step differentiates: GEMSEO can only add to it, and then computes it all.
+
+    It is put back afterwards, for the consistency constraints of IDF.
+    """
+    saved = step._differentiated_input_names, step._differentiated_output_names
+    step._differentiated_input_names, step._differentiated_output_names = inputs, outputs
+    try:
+        yield
+    finally:
+        step._differentiated_input_names, step._differentiated_output_names = saved
+
+
+@contextmanager
+def _differencing_at(step: Discipline, inputs: Mapping[str, Any]) -> Iterator[None]:
+    """Make the finite differences of a step's disciplines see the current point.
+
+    GEMSEO takes from the defaults every input that it does not perturb, such as the columns.
+    """
+    grammars = [d.io.input_grammar for d in _walk([step]) if d._jac_approx is not None]
+    saved = [dict(grammar.defaults) for grammar in grammars]
+    for grammar in grammars:
+        data = {**step.io.data, **inputs}
+        grammar.defaults.update({name: data[name] for name in grammar if name in data})
+    try:
+        yield
+    finally:
+        for grammar, defaults in zip(grammars, saved, strict=True):
+            grammar.defaults = defaults
 
 
 def set_defaults(disciplines: Iterable[Discipline], data: Mapping[str, Any]) -> None:
