@@ -1,0 +1,43 @@
+"""Small trusses that use every feature of the physics."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def read_problem(name):
+    return json.loads((DATA / "cases" / f"{name}.json").read_text())
+
+
+def create_sample(dimension, has_gravity=True):
+    """Return a problem with groups, two load cases, prices and a catalog without a profile."""
+    problem = read_problem("ten-bar-22mm" if dimension == 2 else "classic-25")
+    paper = read_problem("three-bar")
+    problem.update({key: paper[key] for key in ("materials", "profiles", "catalogs")})
+    problem["catalogs"]["TA6V-I"] = {"material": "TA6V"}
+    problem["area_bounds"] = [0.5, 3.0]
+    for price, material in enumerate(problem["materials"].values(), 2):
+        material["price"] = price
+    for index, bar in enumerate(problem["bars"].values()):
+        for key in ("start", "catalogs", "area_bounds"):
+            bar.pop(key, None)
+        if dimension == 2 and index < 3:
+            bar["group"] = "chord"
+    rng = np.random.default_rng(dimension)
+    problem["load_cases"] = {
+        name: {
+            "forces": {node: rng.normal(0, 30, dimension).tolist() for node in problem["nodes"]},
+            **({"gravity": rng.normal(0, 1e4, dimension).tolist()} if has_gravity else {}),
+        }
+        for name in ("first", "second")
+    }
+    return problem
+
+
+def draw_design(truss):
+    """Return choices and areas."""
+    rng, size = np.random.default_rng(0), len(truss.element_names)
+    return np.arange(size) % len(truss.catalogs), rng.uniform(*truss.area_bounds.T)
