@@ -76,7 +76,9 @@ class PowerModel:
         is_equality = np.append(False, program.is_equality[rows])
         return cls(variables, columns, point.x, values, jacobian, scales, is_equality)
 
-    def find_neighbourhood(self, centre: Sizing, allowed: NDArray[np.bool_]) -> Neighbourhood:
+    def find_neighbourhood(
+        self, centre: Sizing, allowed: NDArray[np.bool_], shares: bool
+    ) -> Neighbourhood:
         variables, choices = self.variables, centre.choices
         is_open = allowed & (np.arange(allowed.shape[1]) != choices[:, None])
         changes = np.argwhere(is_open)
@@ -92,6 +94,9 @@ class PowerModel:
         for is_side in costs < 0, costs >= 0:
             nearest = np.argsort(np.where(is_side, distances, np.nan), axis=1, kind="stable")
             np.put_along_axis(is_chosen, nearest[:, :NEIGHBOURS], True, axis=1)
+
+        if shares:
+            is_chosen[:, choices] = True
 
         owners = np.full(len(self.point), -1)
         for name, (variable, _) in variables.sizes.items():
@@ -123,7 +128,7 @@ class PowerModel:
         return Expansion(effects[0], table[:, 0], table[:, 1:])
 
     def estimate_changes(self, choices: Indices, allowed: NDArray[np.bool_]) -> Array:
-        """Return the effect of each single change on the objective, infinite if it breaks a limit."""
+        """Return what each single change adds to the objective, infinite if it breaks a limit."""
         estimates = np.full(allowed.shape, np.inf)
         rows = np.arange(len(self.values))
         for element, catalogs in enumerate(allowed):

@@ -10,7 +10,12 @@ import numpy as np
 from gemseo.core.coupling_structure import CouplingStructure
 from gemseo.utils.logging import LoggingContext
 
-from gemseo_bilevel_cat.plugin.physics import Physics, PhysicsFunction, set_defaults
+from gemseo_bilevel_cat.plugin.physics import (
+    Physics,
+    PhysicsFunction,
+    ignoring_linearity,
+    set_defaults,
+)
 from gemseo_bilevel_cat.plugin.relaxation import size_mixtures
 from gemseo_bilevel_cat.plugin.sqp.program import Program
 from gemseo_bilevel_cat.plugin.sqp.subproblem import find_feasible_point
@@ -96,15 +101,16 @@ class Slave:
         )
         space = DesignSpace()
         space.extend(variables.continuous)
-        self.scenario = MDOScenario(
-            disciplines,
-            definition.objective_name,
-            space,
-            name="Slave",
-            maximize_objective=definition.maximizes,
-            formulation_name=formulation_name,
-            **definition.formulation_settings,
-        )
+        with ignoring_linearity(disciplines):
+            self.scenario = MDOScenario(
+                disciplines,
+                definition.objective_name,
+                space,
+                name="Slave",
+                maximize_objective=definition.maximizes,
+                formulation_name=formulation_name,
+                **definition.formulation_settings,
+            )
         for name in variables.components.keys() - set(space):
             msg = f"{name!r} is computed by a discipline; take it out of the design space."
             raise ValueError(msg)
@@ -121,13 +127,14 @@ class Slave:
         self.constraints: list[MDOFunction] = list(problem.constraints)
 
     def _add_constraint(self, constraint: Constraint) -> None:
-        self.scenario.add_constraint(
-            constraint.output_names,
-            constraint.constraint_type,
-            constraint.name,
-            constraint.value,
-            constraint.positive,
-        )
+        with ignoring_linearity(self.definition.disciplines):
+            self.scenario.add_constraint(
+                constraint.output_names,
+                constraint.constraint_type,
+                constraint.name,
+                constraint.value,
+                constraint.positive,
+            )
         factor = -1.0 if constraint.positive else 1.0
         if constraint.is_budget:
             factor /= abs(constraint.value) or 1.0
@@ -190,7 +197,9 @@ class Slave:
         lower, upper = self.prepare(request)
         values = np.clip(self.variables.get_start() if start is None else start, lower, upper)
         try:
-            if optimizes and (lower < upper).any():
+            # No driver can leave a NaN objective, and GEMSEO would not say that it is the cause.
+            is_free = optimizes and (lower < upper).any()
+            if is_free and np.isfinite(self.objective.evaluate(values)).all():
                 values = self._search(values, (lower, upper), is_warm=start is not None)
             return self._conclude(request, np.clip(values, lower, upper))
         except Exception as error:  # Whatever a discipline raises must cost one sizing only.

@@ -41,7 +41,8 @@ class FastSearch:
         self._descent = Descent(ledger, guide, ledger.space)
         self._stock = StockSearch(self._descent, self._rng)
         # Sizings get dearer with the number of elements, while each local optimum matters less.
-        self._breadth = effort * float(np.clip(60 / len(ledger.space.allowed), 0.5, 3.0))
+        self._cheapness = float(np.clip(60 / len(ledger.space.allowed), 0.5, 3.0))
+        self._breadth = effort * self._cheapness
         self._n_tries = 0 if guide.is_large else round(4 * self._breadth)
         self._optima: list[float] = []
 
@@ -49,21 +50,10 @@ class FastSearch:
         """Search and return why the search stopped."""
         ledger = self._ledger
         self._explore(Request(start), is_first=True)
-        most_sizings = len(ledger.sizings) + 50 * self._breadth
-        # Estimates may take analyses too, and among fixed sizes a sizing is a single one.
-        most_analyses = ledger.analyses + 750 * self._breadth
-        if self._guide.has_fixed_sizes:
-            most_analyses = 250 * self._effort
-        idle = 0
+        spent, idle = self._measure_work(), 0
         for request in self._generate_starts():
-            patience = self._breadth * (3 + 3 * min(len(self._optima) - 1, 3))
-            if self._looks_separable():
-                patience = self._effort / 2
-            if (
-                idle >= patience
-                or len(ledger.sizings) >= most_sizings
-                or ledger.analyses >= most_analyses
-            ):
+            work = (self._measure_work() - spent).max()
+            if idle >= self._get_patience() or work >= self._effort:
                 break
             before = ledger.best
             self._explore(request)
@@ -72,6 +62,22 @@ class FastSearch:
             self._sweep()
             return "No single change of catalog improves the design: each has been sized."
         return "The estimates and the further starts find nothing better."
+
+    def _get_patience(self) -> float:
+        """Return how many starts in a row may fail; more once several optima have been met."""
+        if self._looks_separable():
+            return self._effort / 2
+        return self._breadth * (3 + 3 * min(len(self._optima) - 1, 3))
+
+    def _measure_work(self) -> NDArray[np.float64]:
+        """Return each kind of work done, in units of effort.
+
+        They are counts rather than times, so that a run can be repeated.
+        """
+        ledger = self._ledger
+        if self._guide.has_fixed_sizes:
+            return np.array([ledger.analyses / 250, self._stock.nodes / 2000])
+        return np.array([len(ledger.sizings) / 50, ledger.analyses / 750]) / self._cheapness
 
     def _explore(self, request: Request, is_first: bool = False) -> None:
         """Descend from a start, and look harder around an optimum that is new and good."""

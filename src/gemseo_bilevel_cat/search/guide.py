@@ -110,8 +110,10 @@ class Expansion:
 class LinearModel(Protocol):
     """What the Jacobians at one design say of the others."""
 
-    def find_neighbourhood(self, centre: Sizing, allowed: NDArray[np.bool_]) -> Neighbourhood:
-        """Return the moves from a design to the nearest catalogs."""
+    def find_neighbourhood(
+        self, centre: Sizing, allowed: NDArray[np.bool_], shares: bool
+    ) -> Neighbourhood:
+        """Return the moves from a design to the nearest catalogs and, if it shares, those in use."""
 
     def expand(self, around: Neighbourhood, floor: float, convexity: float) -> Expansion:
         """Return the model of some moves.

@@ -45,6 +45,8 @@ class Selection:
         self._columns: list[Array] = []
         self._rows: list[tuple[sparse.coo_array, Array]] = []
         self._size = 0
+        self.nodes = 0
+        """The work done, in nodes; the root counts for ten."""
         count = len(self.add_variables(costs, 0.0, 1.0, is_integer=True))
         self.changed = sparse.csr_array(
             (np.ones(count), (candidates[:, 0], np.arange(count))), shape=(len(choices), count)
@@ -117,6 +119,7 @@ class Selection:
             bounds=Bounds(lower, upper),
             options={"node_limit": NODE_LIMIT, "mip_rel_gap": gap},
         )
+        self.nodes += (solution.mip_node_count or 0) + 10
         if solution.x is None:
             return None
         made = self._candidates[solution.x[: len(self._candidates)] > 0.5]

@@ -8,6 +8,7 @@ at once on the linearized constraints.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,7 +42,7 @@ model costs analyses, but a pessimistic one hides the best designs.
 MAX_MODELS = 20
 """The most linearizations that are kept."""
 
-MAX_ELEMENTS = 40
+MAX_ELEMENTS = 20
 """The most elements that move at once; a larger problem moves a random few at each step."""
 
 
@@ -52,6 +53,9 @@ class StockSearch:
         self._descent, self._rng = descent, rng
         self._ledger, self._guide = descent.ledger, descent.guide
         self._walked: dict[bytes, Sizing] = {}
+        self._n_starts = 0
+        self.nodes = 0
+        """The work of the mixed-integer solver so far, in nodes of its trees."""
 
     def search(self, request: Request, patience: int, is_first: bool) -> Sizing:
         """Return the best design found from a start.
@@ -63,6 +67,12 @@ class StockSearch:
         """
         if is_first:
             self._descent.report(self._ledger.size_again(request), "start")
+        self._n_starts += 1
+        if self._n_starts % 3 != 1 and self._is_rugged:
+            # Relaxations all lead to the same few places, and know nothing of the limits.
+            return self._walk(
+                self._ledger.size_one(request.choices, request.start), patience // 4 + 1
+            )
         relaxed = self._relax(request)
         design = self._round(relaxed, MARGINS if self._guide.is_large else MARGINS[:1])
         key = design.choices.tobytes()
@@ -72,6 +82,14 @@ class StockSearch:
                 best = self._walk(larger, patience + 2)
             self._walked[key] = best
         return self._walked[key]
+
+    @cached_property
+    def _is_rugged(self) -> bool:
+        """Whether there is more to choose than a size for each element on its own."""
+        space, guide = self._ledger.space, self._guide
+        samples = [space.draw(self._rng) for _ in range(3)]
+        is_plain = all(guide.differ_only_in_size(samples[0], other) for other in samples[1:])
+        return not guide.is_large and (bool(space.limits) or not is_plain)
 
     def _relax(self, request: Request) -> Sizing:
         """Size with the sizes released, choosing among the catalogs by their other columns."""
@@ -147,7 +165,7 @@ class StockSearch:
         """Return the unseen choices near the best design that all the models expect to beat it."""
         ledger, allowed = self._ledger, self._ledger.space.allowed.copy()
         allowed[self._rng.permutation(len(allowed))[MAX_ELEMENTS:]] = False
-        around = models[0].find_neighbourhood(best, allowed)
+        around = models[0].find_neighbourhood(best, allowed, bool(ledger.space.limits))
         expansions = [
             models[0].expand(around, -np.inf, convexity),
             *(m.expand(around, 0.0, convexity) for m in models[1:]),
@@ -162,6 +180,8 @@ class StockSearch:
         np.maximum.at(worst, around.changes[:, 0], effects[:, :count].T)
         may_bind = values + worst.sum(axis=0) + abs(effects[:, count:]).sum(axis=1) > 0
         values, effects = values[may_bind], effects[may_bind]
+        # Distant elements hardly matter, and the solver is much faster on sparse rows.
+        effects[abs(effects) < 1e-5] = 0.0
 
         has_target = best.is_feasible and ledger.space.admits(best.choices)
         violation = selection.add_variables(VIOLATION_PRICE, 0.0, 1e-5 if has_target else np.inf)
@@ -179,4 +199,5 @@ class StockSearch:
             selection.add_rows(bounds, (changed, 0), (sign * stepping, steps))
         selection.exclude(s.choices for s in ledger.sizings if not s.request.is_relaxed)
         solution = selection.solve(gap=0.3 if has_target else 0.01)
+        self.nodes += selection.nodes
         return None if solution is None else solution[0]
