@@ -100,7 +100,7 @@ class SlaveGuide:
                 raise ValueError(msg)
         for name in estimate.starts:
             if name not in components or components[name].stop - components[name].start != shape[0]:
-                msg = f"The estimator starts {name!r}, which is no variable with one value per element."
+                msg = f"The estimator starts {name!r}, not a variable with a value per element."
                 raise ValueError(msg)
         return estimate
 

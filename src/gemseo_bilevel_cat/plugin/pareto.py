@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -155,7 +156,7 @@ class _FrontBuilder:
         for _ in range(3 * n_points):
             front = self._get_front()
             gaps = []
-            for dear, cheap in zip(front, front[1:], strict=False):
+            for dear, cheap in pairwise(front):
                 floor = max([cheap.output, *(b for b in budgets if b < dear.output * (1 - TIE))])
                 width = (dear.output - floor) / spans[0]
                 height = (cheap.objective - dear.objective) / spans[1]

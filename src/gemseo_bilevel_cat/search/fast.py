@@ -41,7 +41,8 @@ class FastSearch:
         self._descent = Descent(ledger, guide, ledger.space)
         self._stock = StockSearch(self._descent, self._rng)
         # Sizings get dearer with the number of elements, while each local optimum matters less.
-        self._cheapness = float(np.clip(60 / len(ledger.space.allowed), 0.5, 3.0))
+        n_elements = len(ledger.space.allowed)
+        self._cheapness = min(max(60 / n_elements, 0.5), 750 / n_elements, 3.0)
         self._breadth = effort * self._cheapness
         self._n_tries = 0 if guide.is_large else round(4 * self._breadth)
         self._optima: list[float] = []

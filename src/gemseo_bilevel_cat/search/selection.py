@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,7 +47,7 @@ class Selection:
         self._rows: list[tuple[sparse.coo_array, Array]] = []
         self._size = 0
         self.nodes = 0
-        """The work done, in nodes; the root counts for ten."""
+        """The work done, in nodes; the root counts for more, by the size of the program."""
         count = len(self.add_variables(costs, 0.0, 1.0, is_integer=True))
         self.changed = sparse.csr_array(
             (np.ones(count), (candidates[:, 0], np.arange(count))), shape=(len(choices), count)
@@ -119,7 +120,7 @@ class Selection:
             bounds=Bounds(lower, upper),
             options={"node_limit": NODE_LIMIT, "mip_rel_gap": gap},
         )
-        self.nodes += (solution.mip_node_count or 0) + 10
+        self.nodes += (solution.mip_node_count or 0) + 10 + math.prod(rows.A.shape) // 150
         if solution.x is None:
             return None
         made = self._candidates[solution.x[: len(self._candidates)] > 0.5]

@@ -58,10 +58,8 @@ class TrussEstimator:
         shares = _compute_shares(state)[:, None]
         stiffness_values, mass_loads = self._weigh_other_constraints(optimum, state, shares[:, 0])
         prices = catalogs.get("price", np.zeros(len(truss.catalogs)))
-        per_mass = sum(
-            float(np.sum(optimum.multipliers.get(name, 0.0))) * unit
-            for name, unit in (("weight", np.ones_like(prices)), ("cost", prices))
-        )
+        per_weight, per_cost = (np.sum(optimum.multipliers.get(n, 0.0)) for n in ("weight", "cost"))
+        per_mass = per_weight + per_cost * prices
         masses_per_area = catalogs["density"] * self._lengths
         slopes = masses_per_area * (per_mass + mass_loads[:, None])
         ratios_per_area = (
@@ -107,7 +105,7 @@ class TrussEstimator:
         seeds = (weights / truss.lengths) @ truss.compatibility
         if "displacement" in optimum.multipliers:
             limits = optimum.multipliers["displacement"].reshape(n_cases, -1)
-            np.add.at(seeds, (slice(None), truss.limited_dofs), limits / truss.displacement_limits)
+            np.add.at(seeds.T, truss.limited_dofs, (limits / truss.displacement_limits).T)
         stiffening, weighting = state.differentiate_adjoint(seeds[:, :, None])
         total = state.structure.grouping.__matmul__
         own = shares * total((weights * strains).sum(axis=0))

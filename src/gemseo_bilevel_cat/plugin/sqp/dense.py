@@ -28,6 +28,13 @@ class _Iterate:
     subproblem: Subproblem
     step: Step
 
+    def get_multipliers(self, rows: Rows) -> Array:
+        """Return the multipliers of the bounds, then of rows that include the active ones."""
+        active = np.flatnonzero(self.step.multipliers)
+        multipliers = np.zeros(len(rows))
+        multipliers[np.searchsorted(rows, self.rows[active])] = self.step.multipliers[active]
+        return np.concatenate([self.step.bound_multipliers, multipliers])
+
 
 def minimize_dense(program: Program, precision: float, tolerances: Array) -> str:
     """Run the iterations and return why they stopped.
@@ -50,7 +57,7 @@ def minimize_dense(program: Program, precision: float, tolerances: Array) -> str
         subproblem, step = fresh, None
         if last is not None and last.step.shortfall == 0:
             subproblem = replace(fresh, hessian=_update_hessian(last, point, rows, fresh))
-            step = subproblem.shrink(radius).solve(may_stay_infeasible=False)
+            step = subproblem.shrink(radius).solve(False, last.get_multipliers(rows))
         if step is None:
             subproblem, step = fresh, fresh.solve()
         if step is None:
@@ -106,7 +113,8 @@ class _Merit:
             return point.objective / self._scale + self._elastic_penalty * point.violation
         # The last term sees the constraints that have had no multiplier yet.
         worst = point.violation / (1 + point.violation)
-        return point.objective / self._scale + self._penalties @ point.violations + 0.05 * worst
+        penalty = float(self._penalties @ point.violations) + 0.05 * worst
+        return point.objective / self._scale + penalty
 
 
 def _search_line(
@@ -135,7 +143,7 @@ def _correct(program: Program, iterate: _Iterate, metric: Array, trial: Point) -
         values=trial.constraints[iterate.rows],
         lower=np.maximum(program.lower - trial.z, -MOVE_LIMIT),
         upper=np.minimum(program.upper - trial.z, MOVE_LIMIT),
-    ).solve(may_stay_infeasible=False)
+    ).solve(False, iterate.get_multipliers(iterate.rows))
     return trial if step is None else program.evaluate(trial.z + step.direction)
 
 

@@ -83,7 +83,7 @@ class _Subproblem:
             step = self._minimize(slopes)
             residuals = self.values + self.jacobian.forward(step[:, None])[:, 0]
             value = (slopes + 0.5 * self.curvatures * step) @ step + weights @ self.values
-            return -value / unit**2, -residuals * scales / unit**2
+            return -float(value) / unit**2, -residuals * scales / unit**2
 
         limits = MAX_MULTIPLIER / scales
         n_iterations = DUAL_ITERATIONS if multipliers.any() else COLD_DUAL_ITERATIONS
@@ -149,7 +149,7 @@ def minimize_matrix_free(program: Program, precision: float, tolerances: Array) 
         subproblem = _Subproblem.at(program, point, rows, scale)
         subproblem = replace(subproblem, curvatures=stiffening * subproblem.curvatures)
         step, multipliers[rows] = subproblem.solve(multipliers[rows])
-        # As with moving asymptotes, a variable that turns back is held and one that goes on is let go.
+        # As with moving asymptotes: hold a variable that turns back, free one that goes on.
         stiffening *= np.where(step * last < 0, 2.0, np.where(step * last > 0, 0.7, 1.0))
         stiffening, last, reach = stiffening.clip(0.5, 100.0), step, abs(step).max()
         point = program.evaluate(point.z + step)
