@@ -62,7 +62,7 @@ def measure() -> str:
     header = ["Case", "Start", "Weight (kg)", "Sizings", "Analyses", "Seconds", "Peak memory (MB)"]
     return (
         f"{format_table(header, rows)}\n"
-        f"The three starts end within {100 * (max(weights) / min(weights) - 1):.2f} % of each other. "
+        f"The three starts end within {100 * (max(weights) / min(weights) - 1):.2f} %. "
         f"roof-10368 takes {outcomes[3]['seconds'] / outcomes[0]['seconds']:.1f} times as long as "
         "roof-1152 from the same start.\n\n![Convergence on roof-1152](measured/roofs.png)\n"
     )

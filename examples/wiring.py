@@ -66,7 +66,9 @@ class Harness(Discipline):
             "drop": self.paths @ drops / MAX_DROP - 1,
         }
 
-    def _compute_jacobian(self, input_names: Iterable[str] = (), output_names: Iterable[str] = ()) -> None:
+    def _compute_jacobian(
+        self, input_names: Iterable[str] = (), output_names: Iterable[str] = ()
+    ) -> None:
         data = self.io.data
         section, heating = data["section"], data["heating"] + 1
         drops = self.paths * self.currents * self.lengths * data["resistivity"] / section / MAX_DROP

@@ -113,7 +113,7 @@ class LinearModel(Protocol):
     def find_neighbourhood(
         self, centre: Sizing, allowed: NDArray[np.bool_], shares: bool
     ) -> Neighbourhood:
-        """Return the moves from a design to the nearest catalogs and, if it shares, those in use."""
+        """Return the moves to the nearest catalogs and, if elements share, to those in use."""
 
     def expand(self, around: Neighbourhood, floor: float, convexity: float) -> Expansion:
         """Return the model of some moves.

@@ -28,13 +28,6 @@ class _Iterate:
     subproblem: Subproblem
     step: Step
 
-    def get_multipliers(self, rows: Rows) -> Array:
-        """Return the multipliers of the bounds, then of rows that include the active ones."""
-        active = np.flatnonzero(self.step.multipliers)
-        multipliers = np.zeros(len(rows))
-        multipliers[np.searchsorted(rows, self.rows[active])] = self.step.multipliers[active]
-        return np.concatenate([self.step.bound_multipliers, multipliers])
-
 
 def minimize_dense(program: Program, precision: float, tolerances: Array) -> str:
     """Run the iterations and return why they stopped.
@@ -57,7 +50,7 @@ def minimize_dense(program: Program, precision: float, tolerances: Array) -> str
         subproblem, step = fresh, None
         if last is not None and last.step.shortfall == 0:
             subproblem = replace(fresh, hessian=_update_hessian(last, point, rows, fresh))
-            step = subproblem.shrink(radius).solve(False, last.get_multipliers(rows))
+            step = subproblem.shrink(radius).solve(may_stay_infeasible=False)
         if step is None:
             subproblem, step = fresh, fresh.solve()
         if step is None:
@@ -143,7 +136,7 @@ def _correct(program: Program, iterate: _Iterate, metric: Array, trial: Point) -
         values=trial.constraints[iterate.rows],
         lower=np.maximum(program.lower - trial.z, -MOVE_LIMIT),
         upper=np.minimum(program.upper - trial.z, MOVE_LIMIT),
-    ).solve(False, iterate.get_multipliers(iterate.rows))
+    ).solve(may_stay_infeasible=False)
     return trial if step is None else program.evaluate(trial.z + step.direction)
 
 

@@ -83,7 +83,7 @@ class _Subproblem:
             step = self._minimize(slopes)
             residuals = self.values + self.jacobian.forward(step[:, None])[:, 0]
             value = (slopes + 0.5 * self.curvatures * step) @ step + weights @ self.values
-            return -float(value) / unit**2, -residuals * scales / unit**2
+            return -float(value / unit**2), -residuals * scales / unit**2
 
         limits = MAX_MULTIPLIER / scales
         n_iterations = DUAL_ITERATIONS if multipliers.any() else COLD_DUAL_ITERATIONS

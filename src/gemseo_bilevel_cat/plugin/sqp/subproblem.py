@@ -38,7 +38,6 @@ class Step:
     multipliers: Array
     shortfall: float
     """The violation that the linearized constraints keep within the move limits."""
-    bound_multipliers: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +72,8 @@ class Subproblem:
         """Return the subproblem with tighter move limits."""
         return replace(self, lower=self.lower.clip(-radius), upper=self.upper.clip(max=radius))
 
-    def solve(self, may_stay_infeasible: bool = True, guess: Array | None = None) -> Step | None:
-        """Return the best step, or failing that the one of least violation.
-
-        A guess of the multipliers, those of the bounds first, saves finding the active set anew.
-        """
+    def solve(self, may_stay_infeasible: bool = True) -> Step | None:
+        """Return the best step, or failing that the one of least violation."""
         import daqp
 
         n = len(self.gradient)
@@ -91,13 +87,10 @@ class Subproblem:
             np.concatenate([self.upper, limits]),
             np.concatenate([self.lower, np.where(self.is_equality, limits, -1e30)]),
             np.zeros(n + len(limits), np.intc),
-            dual_start=guess,
             primal_tol=1e-10,
         )
         if status > 0 and np.isfinite(direction).all():
-            return Step(direction, info["lam"][n:] / norms, 0.0, info["lam"][:n])
-        if guess is not None:
-            return self.solve(may_stay_infeasible)
+            return Step(direction, info["lam"][n:] / norms, 0.0)
         if not may_stay_infeasible or (step := self._solve_elastic()) is None:
             return None
         # The violated constraints now outweigh the objective, and so does their curvature.
@@ -125,8 +118,7 @@ class Subproblem:
             return None
         multipliers = step.multipliers[:m].copy()
         multipliers[self.is_equality] -= step.multipliers[m:]
-        shortfall = max(step.direction[n], 0.0) * worst
-        return Step(step.direction[:n], multipliers, shortfall, step.bound_multipliers[:n])
+        return Step(step.direction[:n], multipliers, max(step.direction[n], 0.0) * worst)
 
 
 def screen(program: Program, point: Point, kept: NDArray[np.bool_] | bool = False) -> Rows:
