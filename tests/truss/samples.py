@@ -5,6 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from gemseo_bilevel_cat.truss import build_truss, create_truss_scenario, get_design
+from tests import check_design
+
 DATA = Path(__file__).parents[1] / "data"
 
 
@@ -41,3 +44,16 @@ def draw_design(truss):
     """Return choices and areas."""
     rng, size = np.random.default_rng(0), len(truss.element_names)
     return np.arange(size) % len(truss.catalogs), rng.uniform(*truss.area_bounds.T)
+
+
+def solve(problem, algo_name="BILEVEL_FAST", scenario_settings=None, **settings):
+    """Return the result of a problem, once code that is not the package's has checked it."""
+    truss = build_truss(problem)
+    scenario = create_truss_scenario(truss, **(scenario_settings or {}))
+    scenario.execute(algo_name=algo_name, **settings)
+    result = scenario.get_result()
+    if result.is_feasible:
+        weight, ratio = check_design.analyse(problem, get_design(truss, result))
+        assert ratio <= 1 + 1e-5
+        assert np.isclose(weight, result.observables.get("weight", result.objective), rtol=1e-9)
+    return result

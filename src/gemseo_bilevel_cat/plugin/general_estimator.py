@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gemseo_bilevel_cat.plugin.estimator import Estimate
+from gemseo_bilevel_cat.plugin.sqp.program import is_reversed
 from gemseo_bilevel_cat.plugin.sqp.subproblem import screen
 from gemseo_bilevel_cat.search.sizing import change
 
@@ -120,11 +121,15 @@ class _Refinement:
         self._charges = self._weights * np.append(True, self._is_budget)
         self._jacobian = np.vstack([subproblem.gradient * analysis.scale, subproblem.jacobian])
         kept = ~self._is_budget
+        is_idle = is_reversed(
+            point.constraints[self._rows], subproblem.jacobian @ program.is_logarithmic
+        )
+        is_idle &= ~subproblem.is_equality
         self._subproblem = replace(
             subproblem,
             gradient=self._charges @ self._jacobian,
             jacobian=subproblem.jacobian[kept],
-            values=subproblem.values[kept],
+            values=np.where(is_idle, -1e6, subproblem.values)[kept],
             is_equality=subproblem.is_equality[kept],
             lower=np.maximum(program.lower - point.z, -REACH),
             upper=np.minimum(program.upper - point.z, REACH),
@@ -190,8 +195,9 @@ class _Refinement:
         slopes = self._jacobian[:, own]
         # The element's term T in a sum over the elements changes by T·(exp(δ) − 1), which has a
         # curvature; its own constraints have none, since they hold δ itself at 0.
-        is_sum = abs(slopes).sum(axis=1) < 0.8 * abs(self._jacobian).sum(axis=1)
         sizes = np.maximum(effects.sizes, abs(slopes).max(axis=1, initial=0.0))
+        is_sum = sizes < 0.4 * abs(self._jacobian).sum(axis=1)
+        is_sum[0] = True
         is_curved = is_sum & (effects.sizes > 0) & (len(own) > 0)
         curvatures = np.divide(abs(self._weights), sizes, out=np.zeros(len(sizes)), where=is_curved)
         gradient, hessian = subproblem.gradient.copy(), subproblem.hessian.copy()

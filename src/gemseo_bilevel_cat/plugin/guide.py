@@ -39,6 +39,7 @@ class SlaveGuide:
         self._variables = variables = slave.variables
         self._allowed = ledger.space.allowed
         self.is_large = variables.continuous.dimension > MAX_DENSE_VARIABLES
+        self.has_budgets = any(c.is_budget for c in slave.definition.constraints)
         self.can_release = bool(variables.sizes)
         self.has_fixed_sizes = self.can_release or not variables.components
         self._forecasts: dict[Sizing, Forecast] = {}

@@ -10,6 +10,7 @@ import numpy as np
 from gemseo_bilevel_cat.plugin import operators
 from gemseo_bilevel_cat.plugin.physics import differentiate_rows
 from gemseo_bilevel_cat.plugin.post_optimal import create_column
+from gemseo_bilevel_cat.plugin.sqp.program import is_reversed
 from gemseo_bilevel_cat.search.guide import Expansion, Neighbourhood
 
 if TYPE_CHECKING:
@@ -74,6 +75,9 @@ class PowerModel:
         scales = np.where((responses > 20) | ((responses < 1e-3) & (responses > 0)), responses, 1.0)
         values = np.append(0.0, point.constraints[rows])
         is_equality = np.append(False, program.is_equality[rows])
+        for column in columns:
+            is_idle = is_reversed(values, column.slopes.sum(axis=1)) & ~is_equality
+            values = np.where(is_idle & column.is_logarithmic, -np.inf, values)
         return cls(variables, columns, point.x, values, jacobian, scales, is_equality)
 
     def find_neighbourhood(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gemseo_bilevel_cat.search.guide import BUDGET_DOUBT
-from gemseo_bilevel_cat.search.proposals import propose_coupled, propose_halves
+from gemseo_bilevel_cat.search.proposals import propose_coupled, propose_halves, propose_savings
 from gemseo_bilevel_cat.search.sizing import change
 
 if TYPE_CHECKING:
@@ -133,6 +133,8 @@ class Descent:
         design = forecast.base
         changes = self._get_open_changes(forecast)
         halves = propose_halves(design.choices, changes, self.ledger.get_tolerance(design))
+        if not design.is_feasible:
+            halves = chain(propose_savings(replace(forecast, changes=changes)), halves)
         for choices in islice(
             (c for c in halves if self.space.admits(c) and forecast.may_afford(c)),
             2 if self.guide.is_large else None,

@@ -68,7 +68,9 @@ class FastSearch:
         """Return how many starts in a row may fail; more once several optima have been met."""
         if self._looks_separable():
             return self._effort / 2
-        return self._breadth * (3 + 3 * min(len(self._optima) - 1, 3))
+        # A budget makes a knapsack, whose good designs lie far apart.
+        n_optima = len(self._optima) + 2 * self._guide.has_budgets
+        return 3 * self._breadth * min(n_optima, 4)
 
     def _measure_work(self) -> NDArray[np.float64]:
         """Return each kind of work done, in units of effort.

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
     Array = NDArray[np.float64]
 
-BUDGET_DOUBT = 0.05
-"""How far over a budget an estimate may go and still deserve a sizing."""
+BUDGET_DOUBT = 0.15
+"""How far over a budget an estimate may go: a sizing can shift area to the cheaper elements."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +134,9 @@ class Guide(Protocol):
 
     has_fixed_sizes: bool
     """Whether some catalogs leave no continuous variable to make up for a change."""
+
+    has_budgets: bool
+    """Whether a total is under a budget."""
 
     can_release: bool
     """Whether there are continuous variables that catalogs fix."""

@@ -40,6 +40,21 @@ def propose_halves(choices: Indices, changes: Array, tolerance: float) -> Iterat
         elements = elements[: len(elements) // 2]
 
 
+def propose_savings(forecast: Forecast) -> Iterator[Indices]:
+    """Yield the fewest changes that bring a design back within each budget that it exceeds.
+
+    Making all the savings at once would take every start to the same, cheapest design.
+    """
+    choices = forecast.base.choices
+    for budget in forecast.budgets:
+        catalogs = forecast.changes.argmin(axis=1)
+        savings = -budget.changes[np.arange(len(choices)), catalogs]
+        elements = np.argsort(-savings, kind="stable")[: np.count_nonzero(savings > 0)]
+        if budget.excess > 0 and len(elements):
+            elements = elements[: 1 + np.searchsorted(savings[elements].cumsum(), budget.excess)]
+            yield change(choices, elements, catalogs[elements])
+
+
 def propose_coupled(
     ledger: Ledger, space: ChoiceSpace, forecast: Forecast, ceiling: float
 ) -> Iterator[Indices]:

@@ -87,12 +87,14 @@ class _Merit:
 
     def __init__(self, scale: float, n_constraints: int) -> None:
         self._scale, self._penalties = scale, np.zeros(n_constraints)
+        self._units = np.ones(n_constraints)
         self._elastic_penalty = 0.0
         self._previous: Point | None = None
 
     def begin(self, iterate: _Iterate) -> float:
         """Adapt to a step; return the value to beat, which lets one step in two go uphill."""
         multipliers = abs(iterate.step.multipliers)
+        self._units[iterate.rows] = np.maximum(abs(iterate.subproblem.jacobian).sum(axis=1) / 10, 1)
         self._penalties *= 0.5
         self._penalties[iterate.rows] = np.maximum(self._penalties[iterate.rows], 1.5 * multipliers)
         self._elastic_penalty = multipliers.sum() if iterate.step.shortfall > 0 else 0.0
@@ -105,8 +107,8 @@ class _Merit:
         if self._elastic_penalty:
             return point.objective / self._scale + self._elastic_penalty * point.violation
         # The last term sees the constraints that have had no multiplier yet.
-        worst = point.violation / (1 + point.violation)
-        penalty = float(self._penalties @ point.violations) + 0.05 * worst
+        worst = float(np.max(point.violations / self._units, initial=0.0))
+        penalty = float(self._penalties @ point.violations) + 0.05 * worst / (1 + worst)
         return point.objective / self._scale + penalty
 
 

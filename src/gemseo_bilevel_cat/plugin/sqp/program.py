@@ -162,5 +162,20 @@ def straighten(values: Array, row_sums: Array, is_equality: NDArray[np.bool_]) -
     of the ratio. Any other constraint is left alone, and the solutions are the same either way.
     """
     ratios = 1 + values
-    is_power = (ratios > 0) & (-row_sums > 0.4 * ratios) & (-row_sums < 4 * ratios) & ~is_equality
+    is_power = (ratios > 0) & _is_falling_ratio(values, row_sums) & ~is_equality
     return np.where(is_power, ratios * np.log(np.where(is_power, ratios, 1)), values)
+
+
+def is_reversed(values: Array, row_sums: Array) -> NDArray[np.bool_]:
+    """Return which constraints are negative ratios minus one, like a tension limit in compression.
+
+    No change of size or strength makes them active, though a linear model would say so.
+    """
+    return (values < -1) & _is_falling_ratio(values, row_sums)
+
+
+def _is_falling_ratio(values: Array, row_sums: Array) -> NDArray[np.bool_]:
+    ratios = 1 + values
+    exponents = np.divide(-row_sums, ratios, out=np.zeros_like(row_sums), where=ratios != 0)
+    # Far from its limit, a difference in large units would pass for a ratio.
+    return (exponents > 0.4) & (exponents < 4) & (abs(ratios) < 1e3)
