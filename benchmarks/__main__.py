@@ -13,7 +13,7 @@ from time import perf_counter
 from benchmarks.harness import OUTPUT, solve
 
 GROUPS = {
-    "performance": ["quality", "frames", "dome", "wide", "roofs", "general", "workers"],
+    "performance": ["quality", "frames", "dome", "wide", "roofs", "general", "workers", "loading"],
     "paper": ["table1", "table2", "table3", "dome", "catalogs"],
     "buildable": ["stock", "distinct", "enumerated"],
     "peers": ["race"],

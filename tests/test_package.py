@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-import gemseo_bilevel_cat
+import gemseo_bilevel_cat.truss
 
 LAYERS = ["search", "plugin", "truss", "cli"]
 
@@ -54,3 +54,15 @@ def test_imports_point_one_way(layer):
                 if package == "gemseo_bilevel_cat" and inside:
                     assert inside[0] in allowed, path
                 assert (layer, package) != ("search", "gemseo"), path
+
+
+@pytest.mark.parametrize("package", [gemseo_bilevel_cat, gemseo_bilevel_cat.truss])
+def test_every_public_name_can_be_imported(package):
+    assert all(getattr(package, name) is not None for name in package.__all__)
+    assert not hasattr(package, "np")
+
+
+def test_the_readme_shows_the_example_that_the_docs_include():
+    root = Path(__file__).parents[1]
+    example = (root / "examples" / "first.py").read_text("utf-8").split("\n", 2)[2]
+    assert example in (root / "README.md").read_text("utf-8")

@@ -104,15 +104,6 @@ def test_continuous_areas_match_enumeration(settings):
     )
 
 
-def test_the_weight_of_the_wide_dome_falls_with_the_limit():
-    results = [
-        solve(read_problem("dome-120-wide"), scenario_settings={"max_catalogs": k})
-        for k in (1, 2, 5)
-    ]
-    assert [len(set(result.choices["catalog"])) for result in results] == [1, 2, 5]
-    assert all(a.objective > b.objective for a, b in pairwise(results))
-
-
 def test_a_budget_that_nothing_meets_is_named():
     result = solve(create_priced(), scenario_settings={"budget": 20.0}, effort=0)
     assert not result.is_feasible

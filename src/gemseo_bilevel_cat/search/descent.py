@@ -29,6 +29,9 @@ DOUBT = 0.01
 LARGE_STALL = 6e-4
 """The relative gain over three steps at which the descent of a large problem ends."""
 
+NOISE = 0.25
+"""The relative spread of the noise on the continuous variables with which annealing begins."""
+
 
 @dataclass(frozen=True)
 class Descent:
@@ -55,6 +58,21 @@ class Descent:
                 break
             path.append(better)
         return path[-1]
+
+    def anneal(self, design: Sizing, n_steps: int, rng: np.random.Generator) -> Sizing:
+        """Drift from a feasible design under fading noise, uphill too, and return where it ends.
+
+        A large structure has plateaus and shallow optima without number. Noise takes it off them
+        for the price of a few steps, where a fresh start would cost a whole descent.
+        """
+        previous = design
+        for strength in np.linspace(NOISE, 0.0, n_steps):
+            ahead = self.guide.extrapolate(previous.values, design.values)
+            following = self._leap(design, self.guide.shake(ahead, strength, rng))
+            previous = design
+            if following is not None and following.is_feasible:
+                design = following
+        return design
 
     def forecast(self, design: Sizing) -> Forecast:
         """Return the estimates around a design, with sizings where there is none."""
@@ -86,18 +104,22 @@ class Descent:
         """Choose the catalogs for where the sizes are drifting, which triples the pace."""
         if not self.guide.is_large or len(path) < 3 or not path[-2].is_feasible:
             return None
-        design = path[-1]
-        ahead = self.guide.extrapolate(path[-2].values, design.values)
-        forecast = self.guide.forecast(replace(design, values=ahead))
-        if forecast.budgets or np.isnan(forecast.changes).any():
+        sizing = self._leap(path[-1], self.guide.extrapolate(path[-2].values, path[-1].values))
+        return sizing if sizing and self.ledger.improves(sizing, path[-1]) else None
+
+    def _leap(self, design: Sizing, values: NDArray[np.float64]) -> Sizing | None:
+        """Size the best catalogs for other values of the continuous variables, from there."""
+        forecast = self.guide.forecast(replace(design, values=values))
+        if np.isnan(forecast.changes).any():
             return None
         changes = self._get_open_changes(forecast)
         tolerance = self.ledger.get_tolerance(design)
         choices = next(propose_halves(design.choices, changes, tolerance), design.choices)
-        if not self.space.admits(choices):
+        if not (self.space.admits(choices) and forecast.may_afford(choices)):
             return None
         sizing = self.ledger.size_again(forecast.request(choices))
-        return self._accept(sizing, replace(forecast, base=design), "estimates")
+        self.report(sizing, "estimates", replace(forecast, base=design))
+        return sizing
 
     def _step(self, design: Sizing, n_tries: int) -> Sizing | None:
         forecast = self.forecast(design)

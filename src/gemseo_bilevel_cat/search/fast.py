@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gemseo_bilevel_cat.search.choices import ChoiceSpace
-from gemseo_bilevel_cat.search.descent import Descent
+from gemseo_bilevel_cat.search.descent import NOISE, Descent
 from gemseo_bilevel_cat.search.sizing import Request, change
 from gemseo_bilevel_cat.search.stock import StockSearch
 
@@ -89,6 +89,8 @@ class FastSearch:
             design = self._stock.search(request, round(3 * self._breadth), is_first)
         else:
             design = ledger.size_again(request)
+            if self._guide.is_large and design.is_feasible and not is_first:
+                design = descent.anneal(design, round(60 * min(self._cheapness, 0.5)), self._rng)
             if ledger.space.limits and is_first:
                 # The estimates are best around the optimum without limits.
                 unlimited = replace(descent, space=ChoiceSpace(ledger.space.allowed))
@@ -140,8 +142,7 @@ class FastSearch:
             if best is None or not best.is_feasible or (turn % 2 and not guide.is_large):
                 yield Request(drawn, guide.shake(None, 1.0, rng))
             elif guide.is_large:
-                # A fresh descent would cost as much as the first; a shaken design is nearly there.
-                yield Request(best.choices, guide.shake(best.values, 0.4, rng))
+                yield Request(best.choices, guide.shake(best.values, NOISE, rng))
             else:
                 kicked = ledger.space.confine(best.choices).draw(rng)
                 choices = np.where(rng.random(len(kicked)) < 0.3, kicked, best.choices)

@@ -68,7 +68,7 @@ def propose_coupled(
     costs = np.where(space.allowed, forecast.changes, np.inf)
     for budget in forecast.budgets:
         costs = costs - budget.multiplier * budget.changes
-    candidates = _shortlist(space, forecast, costs / scale)
+    candidates = _shortlist(space, forecast, costs / scale, is_exploring=ceiling > 0)
     # Changes that tie would make the solver list the same design over and over.
     prices = costs[tuple(candidates.T)] / scale + 1e-7
     selection = Selection(space, design.choices, candidates, prices)
@@ -98,13 +98,15 @@ def propose_coupled(
                 selection.add_rows(-excess, (effects[None], 0), over)
 
 
-def _shortlist(space: ChoiceSpace, forecast: Forecast, costs: Array) -> Indices:
+def _shortlist(space: ChoiceSpace, forecast: Forecast, costs: Array, is_exploring: bool) -> Indices:
     """Return the changes that may be part of a good selection."""
     choices = forecast.base.choices
     is_listed = np.isfinite(costs)
     for limit in space.limits:
         rows = costs[limit.elements, : len(limit.kinds)]
-        count = max(limit.maximum + 2 * (len(rows) <= MAX_CANDIDATES), MAX_CANDIDATES // len(rows))
+        # Runners-up slow the solver down, and only serve the proposals after the first.
+        spare = 2 if is_exploring and len(rows) <= MAX_CANDIDATES else 0
+        count = max(limit.maximum + spare, MAX_CANDIDATES // len(rows))
         kinds = rank_kinds(limit, rows, count)
         is_listed[limit.elements, : len(limit.kinds)] &= np.isin(limit.kinds, kinds)
     # Among catalogs that the limits do not tell apart, only the best trade-offs matter.

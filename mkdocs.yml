@@ -1,0 +1,60 @@
+site_name: gemseo-bilevel-cat
+site_description: Optimization with categorical and continuous variables in GEMSEO
+strict: true
+# Pages include these as snippets.
+exclude_docs: measured/*.md
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - Getting started: index.md
+  - Trusses:
+      - tutorial.md
+      - problem-files.md
+      - nastran.md
+      - command-line.md
+  - Scripts:
+      - own-disciplines.md
+      - plots.md
+      - long-runs.md
+  - Buildable designs:
+      - stock-sections.md
+      - distinct-catalogs.md
+      - cost.md
+  - Methods:
+      - method.md
+      - reference-solvers.md
+  - Evidence:
+      - performance.md
+      - validation.md
+      - peers.md
+  - reference.md
+
+markdown_extensions:
+  - tables
+  - toc:
+      permalink: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.snippets:
+      check_paths: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            show_source: false
+            show_if_no_docstring: true
+            show_bases: false
+            show_root_heading: true
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            filters: ["!^_", "!^model_config$"]
