@@ -38,7 +38,7 @@ def test_the_best_known_weights_are_reached(name):
 
 @pytest.mark.parametrize("name", ["classic-10", "braced-27-1"])
 def test_one_descent_ends_in_a_local_optimum_that_effort_leaves(name):
-    """The first is an optimum of the sizing, since there is one catalog; the other of the master."""
+    """With one catalog, the first is an optimum of the sizing; the other is of the master."""
     assert solve(read_problem(name), effort=0).objective > EXPECTED[name]["weight"] * 1.002
 
 
