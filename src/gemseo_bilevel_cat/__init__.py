@@ -1,8 +1,12 @@
 """Optimization with categorical and continuous variables in GEMSEO."""
 
 # GEMSEO imports every module of its plugins as it loads. Letting it do so before any of ours is
-# half imported keeps its factories complete.
-import gemseo  # noqa: F401
+# half imported keeps its factories complete. These two modules inspect the call stack as they
+# load, which is much slower from the depth at which ours would import them.
+import gemseo.core.discipline
+
+# isort: split
+import gemseo.algos.optimization_problem  # noqa: F401
 
 from gemseo_bilevel_cat.plugin.design_space import CategoricalDesignSpace
 from gemseo_bilevel_cat.plugin.drivers.branch_and_bound import BILEVEL_BRANCH_AND_BOUND_Settings

@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gemseo.core.chains.chain import MDOChain
 from gemseo.core.mdo_functions.mdo_function import MDOFunction
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
@@ -32,6 +31,9 @@ class Physics:
     """The top-level disciplines of a slave, as functions of its design vector."""
 
     def __init__(self, disciplines: Sequence[Discipline], sizes: Mapping[str, int]) -> None:
+        # Importing it takes a tenth of a second, which `import gemseo` should not pay.
+        from gemseo.core.chains.chain import MDOChain
+
         self.components = get_slices(sizes)
         """The components of each variable of the design vector."""
         self.analyses = 0
