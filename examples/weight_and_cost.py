@@ -17,7 +17,7 @@ def main(directory: Path = Path()) -> ParetoFront:
     front = compute_pareto_front(scenario, "cost", n_points=5, effort=1)
     for point in front.points:
         count = point.result.choices["catalog"].count("TA6V-I")
-        print(f"{point.objective:.3f} kg, {point.output:.0f} EUR, {count} bars of titanium")
+        print(f"{point.objective:.3f} kg, {point.output:.0f} EUR, titanium bars: {count}")
     front.plot(directory / "front.png", axis_labels=("Cost (EUR)", "Weight (kg)"))
     return front
 
