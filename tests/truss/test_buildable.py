@@ -5,6 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
+from benchmarks.stock_problems import with_tubes
 from gemseo_bilevel_cat import compute_pareto_front
 from gemseo_bilevel_cat.truss import build_truss, create_truss_scenario, get_design
 from tests import check_design
@@ -56,6 +57,13 @@ def test_stock_sections_reach_the_published_weights(name, weight):
     result = solve(read_problem(name))
     assert result.objective == pytest.approx(weight, rel=1e-4)
     assert result.n_analyses <= 1000
+
+
+def test_several_blocks_of_stock_tubes_end_near_their_relaxation(monkeypatch):
+    monkeypatch.setattr("gemseo_bilevel_cat.search.blocks.BLOCK_SIZE", 50)
+    result = solve(with_tubes(read_problem("dome-120")), effort=0)
+    relaxed = min(s.objective for s in result.sizings if s.request.is_relaxed and s.is_feasible)
+    assert result.objective <= 1.04 * relaxed
 
 
 def test_the_next_best_stock_section_is_a_plain_change_of_weight():

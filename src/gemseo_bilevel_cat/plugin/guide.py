@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
     from gemseo_bilevel_cat.plugin.estimator import Estimator
     from gemseo_bilevel_cat.plugin.slave import Slave
-    from gemseo_bilevel_cat.search.guide import LinearModel
     from gemseo_bilevel_cat.search.ledger import Ledger
     from gemseo_bilevel_cat.search.sizing import Sizing
 
@@ -105,17 +104,20 @@ class SlaveGuide:
                 raise ValueError(msg)
         return estimate
 
-    def linearize(self, design: Sizing) -> LinearModel | None:
+    def linearize(self, design: Sizing, elements: NDArray[np.intp]) -> PowerModel | None:
         analysis = self._analyse(design)
-        return None if analysis is None else PowerModel.create(analysis)
+        return None if analysis is None else PowerModel.create(analysis, elements)
+
+    def measure_relief(self, design: Sizing) -> Array | None:
+        analysis = self._analyse(design)
+        return None if analysis is None else analysis.measure_relief()
 
     def estimate_alone(self, design: Sizing) -> Array:
         """Return W − Ψ(c) to report: where nothing can be resized, a change stands on its own."""
         lower, upper = self._variables.get_bounds(design.choices)
-        if (lower < upper).any() or self.has_free_sizes():
+        if (lower < upper).any() or self.has_free_sizes() or self.is_large:
             return self.forecast(design).changes
-        analysis = self._analyse(design)
-        model = analysis and PowerModel.create(analysis)
+        model = self.linearize(design, np.arange(len(design.choices)))
         if not model:
             return np.full(self._allowed.shape, np.nan)
         return model.estimate_changes(design.choices, self._allowed)

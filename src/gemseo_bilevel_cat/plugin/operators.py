@@ -70,6 +70,9 @@ def as_operator(matrix: Any) -> Operator:
 def multiply(left: Any, right: Any) -> Any:
     """Return the product of two Jacobians."""
     if not (isinstance(left, LinearOperator) or isinstance(right, LinearOperator)):
+        if sparse.issparse(left) and left.shape[0] > BLOCK_SIZE * max(left.nnz, 1):
+            # The gradient of a total, such as the weight, would fill a matrix for one row.
+            right = sparse.csr_array(right)
         return left @ right
     a, b = as_operator(left), as_operator(right)
     shape = a.shape[0], b.shape[1]
@@ -110,8 +113,10 @@ def join(blocks: Sequence[Any]) -> Any:
     return np.hstack([densify(block) for block in blocks])
 
 
-def densify(matrix: Any) -> Array:
-    """Return a dense matrix, by adjoint or by direct sensitivities, whichever are fewer."""
+def densify(matrix: Any, columns: NDArray[np.intp] | None = None) -> Array:
+    """Return a matrix, or some columns, by adjoint or direct sensitivities, whichever are fewer."""
+    if columns is not None:
+        matrix = multiply(matrix, sparse.eye_array(matrix.shape[1], format="csc")[:, columns])
     if sparse.issparse(matrix):
         return matrix.toarray()
     if not isinstance(matrix, LinearOperator):

@@ -19,7 +19,6 @@ from gemseo_bilevel_cat.plugin.sqp.subproblem import Subproblem, get_scale, scre
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
-    from typing import Any
 
     from numpy.typing import NDArray
 
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
 
     Array = NDArray[np.float64]
     Rows = NDArray[np.intp]
+    Seeds = Mapping[str, sparse.csr_array]
 
 LOGGER = logging.getLogger(__name__)
 
@@ -123,46 +123,81 @@ class PostOptimal:
 
     def differentiate_rows(self, rows: Rows) -> list[Column] | None:
         """Return how the objective, then some sorted rows of the constraints, see the columns."""
-        selection = [(self.slave.objective, np.zeros(1, np.intp)), *self.program.split(rows)]
-        if not all(isinstance(function, PhysicsFunction) for function, _ in selection):
-            return None
-        return self._differentiate(select_rows(selection, self.point.x), 1 + len(rows))
+        return self._create_columns(self._select(rows), 1 + len(rows))
 
     def differentiate_lagrangian(self) -> list[Column] | None:
         """Return how the Lagrangian sees the columns, at the cost of one adjoint."""
         weights = self.get_optimum().multipliers
-        return self._differentiate({n: sparse.csr_array(w[None]) for n, w in weights.items()}, 1)
+        return self._create_columns({n: sparse.csr_array(w[None]) for n, w in weights.items()}, 1)
 
-    def _differentiate(self, seeds: Mapping[str, Any], n_rows: int) -> list[Column] | None:
-        slave = self.slave
-        physics, variables = slave.physics, slave.variables
-        if not slave.has_jacobians:
+    def differentiate_inputs(self, wanted: Mapping[str, Rows]) -> dict[str, Array] | None:
+        """Return how the objective, then every constraint, see some components of some inputs."""
+        n_rows = len(self.point.constraints)
+        return self._differentiate(self._select(np.arange(n_rows)), 1 + n_rows, wanted)
+
+    def measure_relief(self) -> Array | None:
+        """Return how strongly each element acts on the violations, at the cost of one adjoint."""
+        variables, rows = self.slave.variables, np.flatnonzero(self.point.violations)
+        seeds, columns = self._select(rows), variables.get_varying_columns()
+        weights = sparse.csr_array(np.append(0.0, np.sign(self.point.constraints[rows]))[None])
+        totals = seeds and {name: weights @ seed for name, seed in seeds.items()}
+        if (blocks := self._differentiate(totals, 1, dict.fromkeys(columns))) is None:
+            return None
+        relief = np.zeros(len(self.design.choices))
+        for name, block in blocks.items():
+            column = self.create_column(name, block)
+            relief[column.elements] += abs(column.slopes[0]) * np.nan_to_num(column.steps).std(
+                axis=1
+            )
+        return relief
+
+    def create_column(self, name: str, slopes: Array, own: Rows | slice = slice(None)) -> Column:
+        """Return the response of some of its elements to a column, in logarithms if positive."""
+        variables = self.slave.variables
+        variable, table = (variables.columns | variables.sizes)[name]
+        elements = variables.elements[variable]
+        if name in variables.sizes:
+            values = self.point.x[variables.components[name]][own]
+        else:
+            values = table[self.design.choices[elements]][own]
+        is_logarithmic = bool((table[~np.isnan(table)] > 0).all() and (values > 0).all())
+        with np.errstate(invalid="ignore", divide="ignore"):
+            steps = np.log(table / values[:, None]) if is_logarithmic else table - values[:, None]
+        # In a catalog without a size, an element keeps its present one.
+        is_kept = (table == values[:, None]) | np.isnan(table)
+        steps = np.where(is_kept, 0.0, np.where(np.isfinite(steps), steps, np.nan))
+        if is_logarithmic:
+            slopes = slopes * np.where(np.isfinite(values), values, 0.0)
+        return Column(elements, slopes, steps, is_logarithmic)
+
+    def _select(self, rows: Rows) -> Seeds | None:
+        """Return the seeds of the objective and some sorted rows, if the disciplines give them."""
+        selection = [(self.slave.objective, np.zeros(1, np.intp)), *self.program.split(rows)]
+        if not all(isinstance(function, PhysicsFunction) for function, _ in selection):
+            return None
+        return select_rows(selection, self.point.x)
+
+    def _create_columns(self, seeds: Seeds | None, n_rows: int) -> list[Column] | None:
+        blocks = self._differentiate(seeds, n_rows, dict.fromkeys(self.slave.variables.columns))
+        return None if blocks is None else [self.create_column(*item) for item in blocks.items()]
+
+    def _differentiate(
+        self, seeds: Seeds | None, n_rows: int, wanted: Mapping[str, Rows | None]
+    ) -> dict[str, Array] | None:
+        """Return the dense derivatives in some components of each input; ``None`` means all."""
+        physics = self.slave.physics
+        if seeds is None or not self.slave.has_jacobians:
             return None
         try:
             with physics.restoring_differentiation():
-                blocks = physics.differentiate(self.point.x, seeds, list(variables.columns))
+                blocks = physics.differentiate(self.point.x, seeds, list(wanted))
         except Exception:  # Disciplines fail in many ways when asked for a Jacobian that they lack.
             LOGGER.debug("The disciplines have no Jacobians in the columns.", exc_info=True)
             return None
-        columns = []
-        for name, (variable, table) in variables.columns.items():
-            elements = variables.elements[variable]
-            values = table[self.design.choices[elements]]
-            slopes = (
-                operators.densify(blocks[name])
-                if name in blocks
-                else np.zeros((n_rows, len(values)))
+        data = physics.execute(self.point.x)
+        return {
+            name: operators.densify(
+                blocks.get(name, sparse.csr_array((n_rows, np.size(data[name])))), columns
             )
-            columns.append(create_column(elements, slopes, values, table))
-        return columns
-
-
-def create_column(elements: slice, slopes: Array, values: Array, table: Array) -> Column:
-    """Return the response to a column from its derivatives, in logarithms if it is positive."""
-    is_logarithmic = bool((table[~np.isnan(table)] > 0).all() and (values > 0).all())
-    with np.errstate(invalid="ignore", divide="ignore"):
-        steps = np.log(table / values[:, None]) if is_logarithmic else table - values[:, None]
-    steps = np.where(table == values[:, None], 0.0, np.where(np.isfinite(steps), steps, np.nan))
-    if is_logarithmic:
-        slopes = slopes * np.where(np.isfinite(values), values, 0.0)
-    return Column(elements, slopes, steps, is_logarithmic)
+            for name, columns in wanted.items()
+        }

@@ -107,6 +107,19 @@ class Variables:
                 limits.append(DistinctLimit(self.elements[name], kinds, maximum))
         return ChoiceSpace(np.vstack(allowed), tuple(limits))
 
+    def get_varying_columns(self) -> dict[str, tuple[str, Array]]:
+        """Return the sizes, and the columns that tell catalogs apart."""
+        varying = {name: item for name, item in self.columns.items() if len(set(item[1])) > 1}
+        return varying | self.sizes
+
+    def get_owners(self) -> NDArray[np.intp]:
+        """Return the element whose catalog may fix each continuous variable; −1 if none."""
+        owners = np.full(self.continuous.dimension, -1)
+        for column, (name, _) in self.sizes.items():
+            elements = self.elements[name]
+            owners[self.components[column]] = np.arange(elements.start, elements.stop)
+        return owners
+
     def get_labels(self, choices: NDArray[np.intp]) -> dict[str, list[Any]]:
         """Return the labels of the choices, by variable."""
         return {

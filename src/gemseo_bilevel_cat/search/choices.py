@@ -49,12 +49,23 @@ class ChoiceSpace:
         """Return whether the choices respect the limits."""
         return all(limit.holds(choices) for limit in self.limits)
 
-    def confine(self, choices: NDArray[np.intp]) -> ChoiceSpace:
-        """Return the space of the kinds that some choices use, which then needs no limit."""
+    def confine(
+        self, choices: NDArray[np.intp], wishes: NDArray[np.intp] | None = None
+    ) -> ChoiceSpace:
+        """Return the space of the kinds that some choices use, which then needs no limit.
+
+        Args:
+            choices: The choices.
+            wishes: Changes (element, catalog) whose kinds are added in turn while there is room.
+        """
         allowed = self.allowed.copy()
         for limit in self.limits:
-            is_used = np.isin(limit.kinds, limit.kinds[choices[limit.elements]])
-            allowed[limit.elements, : len(limit.kinds)] &= is_used
+            kinds = set(limit.kinds[choices[limit.elements]].tolist())
+            for element, catalog in () if wishes is None else wishes:
+                is_concerned = element in range(len(choices))[limit.elements]
+                if is_concerned and len(kinds) < limit.maximum:
+                    kinds.add(limit.kinds[catalog])
+            allowed[limit.elements, : len(limit.kinds)] &= np.isin(limit.kinds, list(kinds))
         return ChoiceSpace(allowed)
 
     def draw(self, rng: np.random.Generator) -> NDArray[np.intp]:

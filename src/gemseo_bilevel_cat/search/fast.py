@@ -79,7 +79,7 @@ class FastSearch:
         """
         ledger = self._ledger
         if self._guide.has_fixed_sizes:
-            return np.array([ledger.analyses / 250, self._stock.nodes / 2000])
+            return self._stock.measure_work()
         return np.array([len(ledger.sizings) / 50, ledger.analyses / 750]) / self._cheapness
 
     def _explore(self, request: Request, is_first: bool = False) -> None:

@@ -106,6 +106,13 @@ class Expansion:
     effects: Array
     """The effects on the constraints, shaped (constraints, moves)."""
 
+    def screen(self, owners: NDArray[np.intp]) -> Expansion:
+        """Return the model without the constraints that no moves, one per owner, can break."""
+        worst = np.zeros((owners.max(initial=0) + 1, len(self.values)))
+        np.maximum.at(worst, owners, self.effects.T)
+        may_bind = self.values + worst.sum(axis=0) > 0
+        return Expansion(self.costs, self.values[may_bind], self.effects[may_bind])
+
 
 class LinearModel(Protocol):
     """What the Jacobians at one design say of the others."""
@@ -144,8 +151,11 @@ class Guide(Protocol):
     def forecast(self, design: Sizing) -> Forecast:
         """Estimate the single changes of a design."""
 
-    def linearize(self, design: Sizing) -> LinearModel | None:
-        """Model the changes to nearby fixed sizes, if the disciplines have the Jacobians."""
+    def linearize(self, design: Sizing, elements: NDArray[np.intp]) -> LinearModel | None:
+        """Model the changes of some sorted elements, if the disciplines have the Jacobians."""
+
+    def measure_relief(self, design: Sizing) -> Array | None:
+        """Return how strongly each element acts on a design's violations, on the same condition."""
 
     def price_rounding(self, relaxed: Sizing, margin: float) -> Array:
         """Return what each catalog would cost as a stand-in for released sizes times 1 + margin."""
