@@ -54,7 +54,7 @@ def with_tubes(problem: dict[str, Any], materials: Iterable[str] = ("AL2024",)) 
 
 
 def create_52_bar() -> dict[str, Any]:
-    """Return the planar tower of Wu and Chow (1995), in mm, N and kg."""
+    """Return the classic planar tower of 52 bars, in mm, N and kg."""
     grid = np.arange(1, 21).reshape(5, 4)
     bars = []
     for storey, (low, high) in enumerate(pairwise(grid)):
@@ -74,7 +74,7 @@ def create_52_bar() -> dict[str, Any]:
 
 
 def create_200_bar() -> dict[str, Any]:
-    """Return the planar truss in 29 groups of Toğan and Daloğlu (2008), in in, kip and lb."""
+    """Return the classic planar truss of 200 bars in 29 groups, in in, kip and lb."""
     sizes = [5, 9] * 5 + [5]
     levels = np.split(np.arange(1, 76), np.cumsum(sizes)[:-1])
     nodes = {"76": [240, 0], "77": [720, 0]}
