@@ -77,6 +77,8 @@ def create_rods(discipline=None, space=None, **settings):
 
 
 def solve(scenario, algo="BILEVEL_FIRST_ORDER", **settings):
+    if algo == "BILEVEL_FAST":  # Three rods need few starts.
+        settings = {"effort": 1} | settings
     scenario.execute(algo_name=algo, **settings)
     return scenario.get_result()
 

@@ -93,7 +93,7 @@ def test_catalogs_alone_under_a_limit_on_one_column(maximum):
         if len({rod[0] for rod in rods}) <= maximum
         and all(load <= rod[2] * rod[3] for load, rod in zip(LOADS, rods, strict=True))
     )
-    assert run(create_rods(space)).objective == pytest.approx(lightest)
+    assert run(create_rods(space), effort=1).objective == pytest.approx(lightest)
 
 
 def test_a_limit_that_the_allowed_catalogs_break_is_an_error():
@@ -118,7 +118,7 @@ def test_a_front_trades_any_two_outputs():
 
     scenario = create_bilevel([PricedRods()], "saving", create_space(), maximize_objective=True)
     scenario.add_constraint("stress", constraint_type="ineq")
-    points = compute_pareto_front(scenario, "volume").points
+    points = compute_pareto_front(scenario, "volume", n_points=4, effort=1).points
     # The second rod is aluminium of area 1.5 or steel of area 1; the others have no trade.
     expected = [(100 - 0.6 - 4.05 - 14.04, 4.3), (100 - 0.6 - 7.8 - 14.04, 3.8)]
     assert np.array([(p.objective, p.output) for p in points]) == pytest.approx(

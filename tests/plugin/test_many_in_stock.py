@@ -25,7 +25,7 @@ def solve_rods(discipline, table=STOCK, start=None, maximum=None):
     space.add_catalog_variable("rod", table, start, len(LOADS))
     if maximum:
         space.limit_distinct("rod", maximum)
-    return solve(create_rods(discipline, space), "BILEVEL_FAST", effort=1)
+    return solve(create_rods(discipline, space), "BILEVEL_FAST")
 
 
 @pytest.mark.parametrize("start", [0, 3], ids=["too thin", "too thick"])

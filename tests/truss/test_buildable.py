@@ -80,6 +80,10 @@ def test_stock_under_a_limit_matches_enumeration(stock_designs, maximum):
     assert result.objective == pytest.approx(stock_designs[stock_designs[:, 2] <= maximum, 0].min())
 
 
+def test_stock_in_two_materials_matches_enumeration(stock_designs):
+    assert solve(create_stock(), effort=1).objective == pytest.approx(stock_designs[:, 0].min())
+
+
 def test_stock_under_a_budget_matches_enumeration(stock_designs):
     weights, costs, _ = stock_designs.T
     budget = (costs.min() + costs[weights.argmin()]) / 2
@@ -105,8 +109,8 @@ def test_fixed_and_scalable_catalogs_mix():
 )
 def test_continuous_areas_match_enumeration(settings):
     problem = create_priced()
-    result = solve(problem, scenario_settings=settings)
-    assert result.objective > solve(problem).objective * 1.01
+    result = solve(problem, scenario_settings=settings, effort=1)
+    assert result.objective > solve(problem, effort=1).objective * 1.01
     assert result.objective == pytest.approx(
         solve(problem, "BILEVEL_ENUMERATION", settings).objective, rel=1e-5
     )

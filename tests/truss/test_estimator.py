@@ -55,6 +55,8 @@ def test_the_estimates_follow_a_redundant_truss_under_a_displacement_limit(estim
 def test_groups_load_cases_and_gravity_together_lead_to_the_optimum_of_enumeration():
     problem = create_sample(2) | {"area_bounds": [0.5, 30.0]}
     problem["catalogs"] = {name: problem["catalogs"][name] for name in ("AL2024-I", "TA6V-I")}
+    for bar in list(problem["bars"].values())[-3:]:
+        bar["group"] = "braces"
     enumerated = solve(problem, "BILEVEL_ENUMERATION", n_restarts=0)
     assert enumerated.is_feasible
     assert solve(problem).objective <= enumerated.objective * (1 + 1e-5)

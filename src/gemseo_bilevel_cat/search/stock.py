@@ -8,12 +8,12 @@ at once on the linearized constraints.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gemseo_bilevel_cat.search.blocks import BlockSearch
+from gemseo_bilevel_cat.search.choices import ChoiceSpace
 from gemseo_bilevel_cat.search.guide import Forecast
 from gemseo_bilevel_cat.search.proposals import propose_coupled
 from gemseo_bilevel_cat.search.sizing import Request
@@ -32,7 +32,7 @@ MAX_ELEMENTS = 20
 """The most elements for which a mixed-integer program is quick enough."""
 
 KICKS = 3
-"""With more elements, how many kicks of the best design follow each start from a relaxation."""
+"""In the block search, how many kicks of the best design follow each start from a relaxation."""
 
 
 class StockSearch:
@@ -43,9 +43,15 @@ class StockSearch:
         self._ledger, self._guide = descent.ledger, descent.guide
         self._walked: dict[bytes, Sizing] = {}
         self._n_starts = 0
-        self._is_few = len(self._ledger.space.allowed) <= MAX_ELEMENTS
+        space, guide = self._ledger.space, self._guide
+        is_plain = self._varies_only_in_size()
+        self._is_rugged = bool(space.limits) or not is_plain
+        # The program excels at sizes alone and at tied choices. Among free choices of material
+        # and section its models err, and many quick tries find more than a few careful ones.
+        is_tied = bool(space.limits) or guide.has_budgets or guide.has_free_sizes()
+        self._walks = len(space.allowed) <= MAX_ELEMENTS and (is_plain or is_tied)
         self._walk, self._blocks = Walk(descent), BlockSearch(descent, rng)
-        self._mover = self._walk if self._is_few else self._blocks
+        self._mover = self._walk if self._walks else self._blocks
 
     def measure_work(self) -> NDArray[np.float64]:
         """Return the analyses and the nodes of the mixed-integer solver, in units of effort."""
@@ -66,9 +72,9 @@ class StockSearch:
         best = self._ledger.best
         # Under a limit, the relaxations would all be rounded to the same few catalogs.
         is_kick = self._n_starts % (KICKS + 1) != 1 or (self._ledger.space.limits and not is_first)
-        if is_kick and not self._is_few and best and best.is_feasible:
+        if is_kick and not self._walks and best and best.is_feasible:
             return self._improve(self._blocks.kick(best), 0)
-        if self._n_starts % 3 != 1 and self._is_few and self._is_rugged:
+        if self._n_starts % 3 != 1 and self._walks and self._is_rugged:
             # Relaxations all lead to the same few places, and know nothing of the limits.
             return self._improve(
                 self._ledger.size_one(request.choices, request.start), patience // 4 + 1
@@ -83,13 +89,11 @@ class StockSearch:
             self._walked[key] = best
         return self._walked[key]
 
-    @cached_property
-    def _is_rugged(self) -> bool:
-        """Whether there is more to choose than a size for each element on its own."""
-        space, guide = self._ledger.space, self._guide
-        samples = [space.draw(self._rng) for _ in range(3)]
-        is_plain = all(guide.differ_only_in_size(samples[0], other) for other in samples[1:])
-        return bool(space.limits) or not is_plain
+    def _varies_only_in_size(self) -> bool:
+        """Return whether the catalogs of each element have the same relaxation."""
+        rng = np.random.default_rng(0)
+        first, *others = (ChoiceSpace(self._ledger.space.allowed).draw(rng) for _ in range(3))
+        return all(self._guide.differ_only_in_size(first, other) for other in others)
 
     def _relax(self, request: Request) -> Sizing:
         """Size with the sizes released, choosing among the catalogs by their other columns."""

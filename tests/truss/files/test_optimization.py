@@ -22,7 +22,7 @@ NAMES = ["ten-bar-22mm", "classic-25"]
 
 def solve(truss):
     scenario = create_truss_scenario(truss)
-    scenario.execute(algo_name="BILEVEL_FAST")
+    scenario.execute(algo_name="BILEVEL_FAST", effort=1)
     result = scenario.get_result()
     assert result.optimization_result.is_feasible
     return float(result.optimization_result.f_opt), get_design(truss, result)
