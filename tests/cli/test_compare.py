@@ -17,6 +17,7 @@ def run(folder, *arguments):
     return status, {row["method"]: row for row in rows}
 
 
+@pytest.mark.slow
 def test_the_exact_methods_agree(tmp_path, capsys):
     status, rows = run(tmp_path, "three-bar", "--methods", "fast,enumeration", "branch-and-bound")
     assert status == 0

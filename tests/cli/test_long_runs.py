@@ -41,6 +41,7 @@ def kill_when(line, is_time):
 
 
 @pytest.mark.parametrize("method", ["first-order", "fast"])
+@pytest.mark.slow
 def test_killed_runs_resume_to_the_uninterrupted_result(cli, monkeypatch, method):
     line = f"solve ten-bar-22mm --method {method} --out"
     cli(line, "whole")

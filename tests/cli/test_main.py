@@ -11,6 +11,7 @@ from gemseo_bilevel_cat.cli import check
 from gemseo_bilevel_cat.cli.methods import METHODS
 
 
+@pytest.mark.slow
 def test_a_process_prints_its_own_lines_and_no_log(tmp_path):
     command = [sys.executable, "-m", "gemseo_bilevel_cat", "solve", "three-bar", "--jobs", "2"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -30,6 +30,7 @@ def test_the_jacobians_of_the_harness_are_right():
     assert harness.check_jacobian(data, threshold=1e-5, step=1e-6)
 
 
+@pytest.mark.slow
 def test_the_general_estimator_saves_four_sizings_in_five():
     exact = run(create_harness_scenario(seed=2, slave_algo_name="LOG_SQP"), "BILEVEL_FIRST_ORDER")
     fast = run(create_harness_scenario(seed=2))
@@ -37,6 +38,7 @@ def test_the_general_estimator_saves_four_sizings_in_five():
     assert fast.n_sizings <= exact.n_sizings / 5
 
 
+@pytest.mark.slow
 def test_the_wiring_example_prints_its_wires(capsys):
     assert main() == pytest.approx(6771.7, rel=1e-3)
     assert "aluminium" in capsys.readouterr().out
@@ -81,6 +83,7 @@ def test_an_estimate_of_the_wrong_shape_is_refused():
 
 
 @pytest.mark.parametrize("maximum", [1, 2, 3])
+@pytest.mark.slow
 def test_catalogs_alone_under_a_limit_on_one_column(maximum):
     rows = [(name, *MATERIALS.loc[name], area) for name in MATERIALS.index for area in (1, 2, 5)]
     table = pd.DataFrame(rows, columns=["kind", "density", "strength", "area"])
@@ -103,6 +106,7 @@ def test_a_limit_that_the_allowed_catalogs_break_is_an_error():
         run(create_rods(space))
 
 
+@pytest.mark.slow
 def test_a_front_trades_any_two_outputs():
     class PricedRods(Rods):
         def __init__(self):

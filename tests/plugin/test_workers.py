@@ -73,6 +73,7 @@ def test_a_discipline_that_does_not_pickle_is_named():
         solve(create_rods(rods), n_jobs=2, start_method="spawn")
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path, serial):
     distributed = pytest.importorskip("distributed")
     with (

@@ -92,6 +92,7 @@ def test_stock_under_a_budget_matches_enumeration(stock_designs):
     assert result.objective == pytest.approx(weights[costs <= budget].min())
 
 
+@pytest.mark.slow
 def test_fixed_and_scalable_catalogs_mix():
     problem = create_stock()
     problem["catalogs"] = {c: v for c, v in problem["catalogs"].items() if c.startswith("TA6V")}
@@ -107,6 +108,7 @@ def test_fixed_and_scalable_catalogs_mix():
     [{"max_catalogs": 1}, {"max_materials": 1}, {"budget": 150.0}, {"objective": "cost"}],
     ids=str,
 )
+@pytest.mark.slow
 def test_continuous_areas_match_enumeration(settings):
     problem = create_priced()
     result = solve(problem, scenario_settings=settings, effort=1)
@@ -127,6 +129,7 @@ def test_the_first_order_method_refuses_a_limit():
         solve(create_priced(), "BILEVEL_FIRST_ORDER", {"max_catalogs": 2})
 
 
+@pytest.mark.slow
 def test_the_front_is_feasible_undominated_and_optimal(tmp_path):
     problem = create_priced()
     truss = build_truss(problem)

@@ -52,6 +52,7 @@ def test_the_estimates_follow_a_redundant_truss_under_a_displacement_limit(estim
     assert estimated == pytest.approx(exact, abs=0.003 * 14.57)
 
 
+@pytest.mark.slow
 def test_groups_load_cases_and_gravity_together_lead_to_the_optimum_of_enumeration():
     problem = create_sample(2) | {"area_bounds": [0.5, 30.0]}
     problem["catalogs"] = {name: problem["catalogs"][name] for name in ("AL2024-I", "TA6V-I")}

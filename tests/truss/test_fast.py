@@ -89,6 +89,7 @@ def test_a_large_truss_is_solved_without_a_dense_jacobian(monkeypatch):
     assert np.isfinite(result.get_weights().to_numpy()).all()
 
 
+@pytest.mark.slow
 def test_the_matrix_free_sizing_agrees_with_the_dense_one(monkeypatch):
     problem = get_case("cantilever-300") | {"area_bounds": [100, 30000]}
     problem["catalogs"] = {"AL2024-I": problem["catalogs"]["AL2024-I"]}

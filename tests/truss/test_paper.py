@@ -59,6 +59,7 @@ def test_table_3(bars, analyses):
 
 
 @pytest.mark.parametrize("name", ["classic-10", "classic-25", "classic-72"])
+@pytest.mark.slow
 def test_published_weights(name):
     assert solve(name).objective == pytest.approx(EXPECTED[name]["weight"], rel=4e-3)
 

@@ -44,6 +44,7 @@ VARIANTS = ["no profile", "some stock", "all stock", "allowed"]
 
 
 @pytest.mark.parametrize("limit", [17, 18, 19, 20, 22])
+@pytest.mark.slow
 def test_ten_bar(limit):
     result = solve_truss(f"ten-bar-{limit}mm", ALGO, fast_start=False)
     assert_expected(result, f"ten-bar-{limit}mm")

@@ -18,6 +18,7 @@ ALGO = "BILEVEL_GENETIC"
 SHORT = {"population_size": 9, "max_iter": 4}
 
 
+@pytest.mark.slow
 def test_ten_bar_comes_as_close_as_in_the_paper():
     result = solve_truss("ten-bar-20mm", ALGO)
     assert result.is_feasible

@@ -90,6 +90,7 @@ def test_a_very_slender_truss_that_pivots_is_a_mechanism():
     refuse(case, "more along (0.389, -0.921)")
 
 
+@pytest.mark.slow
 def test_a_stiffness_lost_in_round_off_is_refused():
     refuse(get_case("cantilever-50000"), "too slender to analyse")
 
