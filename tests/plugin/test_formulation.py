@@ -325,6 +325,28 @@ def test_coupled_disciplines(algo, formulation, is_linear):
     assert result.objective == pytest.approx(300 * share / (1 - 10 * share), rel=1e-5)
 
 
+@pytest.mark.parametrize("mda", ["MDAGaussSeidel", "MDAJacobi", "MDAChain"])
+@pytest.mark.parametrize("max_mda_iter", [2, 200])
+def test_an_mda_that_stops_short_gives_no_solution(mda, max_mda_iter):
+    """The load converges to 300, from below, so stopping early makes too thin a rod look safe."""
+    disciplines = [
+        AnalyticDiscipline({"load": "150 + sqrt(75*echo + 1) - 1/300"}, "Load"),
+        AnalyticDiscipline({"echo": "load", "mass": "density*area"}, "Echo"),
+        AnalyticDiscipline({"stress": "(load - area*strength)/300"}, "Stress"),
+    ]
+    settings = {"main_mda_name": mda, "main_mda_settings": {"max_mda_iter": max_mda_iter}}
+    scenario = create_bilevel(
+        disciplines, "mass", create_one_rod(), slave_formulation_settings=settings
+    )
+    scenario.add_constraint("stress", constraint_type="ineq")
+    result = solve(scenario, "BILEVEL_FAST", effort=0)
+    if max_mda_iter == 2:
+        assert not result.is_feasible
+        assert "the MDA did not converge" in result.message
+    else:
+        assert result.objective == pytest.approx(2.7 * 300 / 200, rel=1e-5)
+
+
 def create_cables(**settings):
     """Return the example's scenario, with its couplings as variables under IDF."""
     space = CategoricalDesignSpace()

@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from gemseo_bilevel_cat.plugin import operators
+from gemseo_bilevel_cat.plugin.couplings import describe_divergence
 from gemseo_bilevel_cat.plugin.variables import get_slices
 
 if TYPE_CHECKING:
@@ -95,6 +96,11 @@ class Physics:
             outputs.update((name, data[name]) for name in step.io.output_grammar if name in data)
         self._point, self._outputs = x.tobytes(), outputs
         return outputs
+
+    def describe_divergence(self, x: Array) -> str:
+        """Return what is wrong if an MDA has not converged at a point."""
+        data = self.execute(x)
+        return next(filter(None, (describe_divergence(step, data) for step in self._steps)), "")
 
     def differentiate(
         self, x: Array, seeds: Mapping[str, Any], input_names: Sequence[str]

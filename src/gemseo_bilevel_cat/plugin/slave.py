@@ -289,6 +289,8 @@ class Slave:
         for name, value in outputs.items():
             if not np.isfinite(value).all():
                 return record_crash(request, f"{name} is {value[0]}", values)
+        if divergence := self.physics.describe_divergence(values):
+            return record_crash(request, divergence, values)
         objective = float(outputs.pop(self.objective.name)[0])
         for name, output_names in self.definition.observables.items():
             data = self.physics.execute(values)
