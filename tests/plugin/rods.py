@@ -64,6 +64,13 @@ def create_space(start="steel", table=MATERIALS, upper_bound=4.0, **options):
     return space
 
 
+def create_one_rod():
+    space = CategoricalDesignSpace()
+    space.add_variable("area", lower_bound=1.0, upper_bound=4.0, value=3.0)
+    space.add_catalog_variable("material", MATERIALS)
+    return space
+
+
 def create_bilevel(disciplines, objective, space, **settings):
     return create_scenario(
         disciplines, objective, space, formulation_name="CategoricalBiLevel", **settings
