@@ -72,7 +72,7 @@ class StockSearch:
         best = self._ledger.best
         # Under a limit, the relaxations would all be rounded to the same few catalogs.
         is_kick = self._n_starts % (KICKS + 1) != 1 or (self._ledger.space.limits and not is_first)
-        if is_kick and not self._walks and best and best.is_feasible:
+        if is_kick and not self._walks and best and not best.has_crashed:
             return self._improve(self._blocks.kick(best), 0)
         if self._n_starts % 3 != 1 and self._walks and self._is_rugged:
             # Relaxations all lead to the same few places, and know nothing of the limits.
