@@ -133,12 +133,16 @@ def _parse_json(text: str) -> Any:
         return json.loads(text, object_pairs_hook=mark_repeats, strict=False)
     except json.JSONDecodeError as error:
         fault = f"invalid JSON at column {error.colno} ({error.msg})"
-        before, after = text[: error.pos].rstrip(), text[error.pos :]
+        line = error.lineno
+        # Python 3.13 points at a trailing comma, and earlier versions at the bracket after it.
+        end = error.pos + error.msg.startswith("Illegal trailing comma")
+        before, after = text[:end].rstrip(), text[end:].lstrip()
         if after.startswith(("//", "/*", "#")):
             fault = "JSON has no comments (TOML and YAML have)"
         elif before.endswith(",") and after.startswith(("}", "]")):
             fault = "JSON allows no comma before a closing bracket"
-        raise ValueError(_describe(text, error.lineno, fault)) from None
+            line = before.count("\n") + 1
+        raise ValueError(_describe(text, line, fault)) from None
 
 
 def _parse_toml(text: str) -> Any:
