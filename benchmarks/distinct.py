@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
-from benchmarks.harness import format_table, solve_thrice
+from benchmarks.harness import format_table, solve
+
+LIMITS = (1, 2, 3, 5, 10, None)
+ROUNDS = 7
 
 
 def measure() -> str:
     """Return the weight and the time for each limit."""
-    runs = {k: solve_thrice("dome-120-wide", max_catalogs=k) for k in (1, 2, 3, 5, 10, None)}
+    # The limits take turns, so that a drift in the machine's speed falls on all of them.
+    rounds = [
+        {k: solve("dome-120-wide", "BILEVEL_FAST", {"max_catalogs": k}) for k in LIMITS}
+        for _ in range(ROUNDS)
+    ]
+    runs = {
+        k: sorted((each[k] for each in rounds), key=lambda run: run.result.seconds)[ROUNDS // 2]
+        for k in LIMITS
+    }
     rows = [
         [
             k or "none",
