@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-from benchmarks.harness import format_table, solve
+from benchmarks.harness import format_table, solve_in_turns
 
 LIMITS = (1, 2, 3, 5, 10, None)
-ROUNDS = 7
 
 
 def measure() -> str:
     """Return the weight and the time for each limit."""
-    # The limits take turns, so that a drift in the machine's speed falls on all of them.
-    rounds = [
-        {k: solve("dome-120-wide", "BILEVEL_FAST", {"max_catalogs": k}) for k in LIMITS}
-        for _ in range(ROUNDS)
-    ]
-    runs = {
-        k: sorted((each[k] for each in rounds), key=lambda run: run.result.seconds)[ROUNDS // 2]
-        for k in LIMITS
-    }
+    cases = [("dome-120-wide", {"max_catalogs": k}) for k in LIMITS]
+    runs = dict(zip(LIMITS, solve_in_turns(cases, rounds=7), strict=True))
     rows = [
         [
             k or "none",

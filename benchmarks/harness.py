@@ -89,7 +89,18 @@ def compare_to_expected(names: Iterable[str]) -> str:
     return format_table(header, rows)
 
 
-def solve_thrice(problem: str | dict[str, Any], **scenario_settings: Any) -> Solved:
-    """Return the run of median duration out of three identical ones of the fast method."""
-    runs = [solve(problem, "BILEVEL_FAST", scenario_settings) for _ in range(3)]
-    return sorted(runs, key=lambda run: run.result.seconds)[1]
+def solve_in_turns(
+    cases: Sequence[tuple[str | dict[str, Any], Mapping[str, Any]]], rounds: int
+) -> list[Solved]:
+    """Return the fast method's run of median duration for each problem and its scenario settings.
+
+    The cases take turns, so that a drift in the machine's speed falls on all of them.
+    """
+    turns = [
+        [solve(problem, "BILEVEL_FAST", settings) for problem, settings in cases]
+        for _ in range(rounds)
+    ]
+    return [
+        sorted(runs, key=lambda run: run.result.seconds)[rounds // 2]
+        for runs in zip(*turns, strict=True)
+    ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from benchmarks.harness import format_table, read_case, solve_thrice
+from benchmarks.harness import format_table, read_case, solve_in_turns
 
 
 def measure() -> str:
@@ -17,7 +17,8 @@ def measure() -> str:
         | {"catalogs": {c: wide["catalogs"][c] for c in four}},
         "dome-120": read_case("dome-120"),
     }
-    runs = {name: solve_thrice(problem) for name, problem in problems.items()}
+    cases = [(problem, {}) for problem in problems.values()]
+    runs = dict(zip(problems, solve_in_turns(cases, rounds=3), strict=True))
     seconds = runs["dome-120-wide"].result.seconds
     rows = [
         [

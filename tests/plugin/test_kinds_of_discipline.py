@@ -7,9 +7,7 @@ from gemseo.disciplines.auto_py import AutoPyDiscipline
 from gemseo.disciplines.linear_combination import LinearCombination
 
 from examples import coupled
-from gemseo_bilevel_cat import (
-    CategoricalDesignSpace,
-)
+from gemseo_bilevel_cat import CategoricalDesignSpace
 from gemseo_bilevel_cat.search.sizing import Request
 from tests.plugin.rods import (
     MATERIALS,
